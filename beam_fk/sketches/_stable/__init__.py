@@ -1,0 +1,1 @@
+"""The `stable` method, and the p-stable draws and estimators that other methods share."""
