@@ -3,11 +3,23 @@
 `plan_input` runs in the launcher: it finds the files, learns how each is written and resolves the
 column names, so that most mistakes surface before a pipeline starts. `ReadInput` is the transform
 that then reads what was planned.
+
+    _plan, _names      the files and flags become pieces, and the names become columns
+    _transform, _piece a worker turns a piece into tables
+    _files, _detect    paths, compression, and which format a file has
+    _source            what every format offers: _csv, _json_lines, _parquet, _avro
+    _times, _weights   the two columns whose cells are interpreted
 """
+
+import importlib
+from typing import TYPE_CHECKING, Any
 
 from beam_fk.cli._read._errors import InputError, input_error_in
 from beam_fk.cli._read._options import ReadOptions, add_read_arguments
-from beam_fk.cli._read._plan import Input, ReadInput, plan_input, skipped_rows
+
+if TYPE_CHECKING:
+    from beam_fk.cli._read._plan import Input, plan_input
+    from beam_fk.cli._read._transform import ReadInput, all_notes, skipped_rows
 
 __all__ = [
     "Input",
@@ -15,7 +27,16 @@ __all__ = [
     "ReadInput",
     "ReadOptions",
     "add_read_arguments",
+    "all_notes",
     "input_error_in",
     "plan_input",
     "skipped_rows",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """Load Beam and Arrow on first use, so that `--help` does not wait for them."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    module = "_plan" if name in ("Input", "plan_input") else "_transform"
+    return getattr(importlib.import_module(f"{__name__}.{module}"), name)

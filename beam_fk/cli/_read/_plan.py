@@ -47,6 +47,7 @@ def plan_input(
     time: str | None = None,
     options: ReadOptions | None = None,
     workers: int = 1,
+    scratch: str | None = None,
 ) -> Iterator[Input]:
     files = [file for match in FileSystems.match(patterns) for file in match.metadata_list]
     if not files:
