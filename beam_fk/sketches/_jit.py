@@ -1,0 +1,31 @@
+"""How the inner loops are compiled.
+
+A compiled function must be a module global. Stored on an object, it would be pickled by value and
+compiled again on every worker.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+Compiled = Callable[..., Any]
+
+
+def kernel(function: Callable[..., Any], **options: Any) -> Compiled:
+    """Compile on first use, release the GIL, and cache the machine code where that is allowed."""
+    options |= {"nogil": True, "error_model": "numpy"}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # Neither the installation nor the user's cache folder is writable.
+        return numba.njit(**options)(function)
+
+
+def vector_kernel(function: Callable[..., Any]) -> Compiled:
+    """A kernel whose floating-point sums may be reordered, so that they run as SIMD."""
+    return kernel(function, fastmath={"reassoc", "contract", "nsz"})
+
+
+def inline(function: Callable[..., Any]) -> Compiled:
+    """Compile into each kernel that calls it. numba's cache sees no edit to another file."""
+    return numba.njit(inline="always", nogil=True, error_model="numpy")(function)

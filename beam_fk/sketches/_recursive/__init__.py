@@ -1,0 +1,1 @@
+"""The default method: a CountSketch and a list of candidates for each level of subsampling."""
