@@ -1,0 +1,76 @@
+"""The `beam-fk` command. Each subcommand is the `run` of the module with its name."""
+
+import contextlib
+import importlib
+import io
+import logging
+import os
+import signal
+import sys
+import threading
+import traceback
+import warnings
+from collections.abc import Iterator, Sequence
+
+from beam_fk.cli._arguments import parse
+from beam_fk.cli._messages import UsageError, describe, tell
+
+__all__ = ["main"]
+
+_FAILED, _MISUSED = 1, 2
+# As a shell reports a process that SIGINT or SIGPIPE ended.
+_INTERRUPTED, _READER_LEFT = 130, 141
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    argv = sys.argv[1:] if argv is None else argv
+    verbose = "--verbose" in argv
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with _logs(verbose), _cleaning_up_on_sigterm():
+            arguments = parse(argv)
+            importlib.import_module(f"beam_fk.cli._{arguments.command}").run(arguments)
+            sys.stdout.flush()
+    except KeyboardInterrupt:
+        tell("interrupted")
+        return _INTERRUPTED
+    except BrokenPipeError:
+        # As after `| head`. Python would complain when it flushes the closed pipe on exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _READER_LEFT
+    except Exception as error:
+        if verbose:
+            traceback.print_exc()
+        tell(f"error: {describe(error)}")
+        return _MISUSED if isinstance(error, UsageError) else _FAILED
+    return 0
+
+
+@contextlib.contextmanager
+def _logs(verbose: bool) -> Iterator[None]:
+    """Show Beam's logs, or hide them: it logs each failure several times, with tracebacks."""
+    root = logging.getLogger()
+    level = root.level
+    handler = logging.StreamHandler() if verbose else logging.NullHandler()
+    root.addHandler(handler)
+    root.setLevel(logging.INFO if verbose else logging.CRITICAL)
+    try:
+        with warnings.catch_warnings(action=None if verbose else "ignore"):
+            yield
+    finally:
+        root.setLevel(level)
+        root.removeHandler(handler)
+
+
+@contextlib.contextmanager
+def _cleaning_up_on_sigterm() -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)

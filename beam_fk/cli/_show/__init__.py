@@ -1,0 +1,1 @@
+"""Answers in, something to read out: a table, JSON lines or an HTML report."""
