@@ -1,0 +1,116 @@
+"""What a collection's windowing says about how often its answers appear."""
+
+import datetime as dt
+import enum
+import math
+import numbers
+from typing import Any
+
+import apache_beam as beam
+from apache_beam.transforms import trigger
+from apache_beam.transforms.userstate import is_stateful_dofn
+from apache_beam.transforms.util import ReshufflePerKey
+from apache_beam.transforms.window import GlobalWindows
+from apache_beam.utils.timestamp import Duration
+
+
+def micros_of(argument: str, length: Any) -> int:
+    """Check a length of time, and return it in microseconds."""
+    if isinstance(length, dt.timedelta):
+        length = length.total_seconds()
+    if isinstance(length, bool) or not isinstance(length, numbers.Real | Duration):
+        raise TypeError(f"{argument} must be a number of seconds or a timedelta, not {length!r}")
+    seconds = float(length)
+    if not 0.001 <= seconds < math.inf:
+        raise ValueError(f"{argument} must be at least a millisecond, not {seconds} seconds")
+    return round(seconds * 1e6)
+
+
+def is_global(pcoll: beam.PCollection) -> bool:
+    return isinstance(pcoll.windowing.windowfn, GlobalWindows)
+
+
+def waits_for_watermark(pcoll: beam.PCollection) -> bool:
+    """Whether the trigger stays silent until a window ends."""
+    when = pcoll.windowing.triggerfn
+    if isinstance(when, trigger.AfterWatermark):
+        return when.early is None
+    return isinstance(when, trigger.DefaultTrigger)
+
+
+def fires_once(pcoll: beam.PCollection) -> bool:
+    """Whether grouping this collection gives one pane for each key and window."""
+    never_late = pcoll.is_bounded or pcoll.windowing.allowed_lateness == 0
+    return waits_for_watermark(pcoll) and never_late
+
+
+def require_an_end(pcoll: beam.PCollection) -> None:
+    """Refuse to wait for the end of a window that has none."""
+    if not pcoll.is_bounded and is_global(pcoll):
+        raise ValueError(
+            "the answer is due when a window ends, and the global window of unbounded input never "
+            "does; pass emit_every=SECONDS, or apply beam.WindowInto first"
+        )
+
+
+def require_bounded(pcoll: beam.PCollection, option: str) -> None:
+    """Refuse an option that needs a window's whole input, twice."""
+    if not pcoll.is_bounded:
+        raise ValueError(f"{option} reads its input twice, so it needs bounded input")
+    if pcoll.windowing.windowfn.is_merging() or not fires_once(pcoll):
+        raise ValueError(
+            f"{option} needs whole windows that do not merge; "
+            "use global, fixed or sliding windows with the default trigger"
+        )
+
+
+class Revisions(enum.Enum):
+    """Whether a collection holds panes that replace earlier ones, and so must not be added up."""
+
+    NONE = enum.auto()
+    IN_THEIR_WINDOWS = enum.auto()
+    REWINDOWED = enum.auto()
+
+
+def revisions(pcoll: beam.PCollection) -> Revisions:
+    """Look upstream for the grouping that made these elements, and see if it accumulates.
+
+    A DoFn with state or with an eye on the pane is trusted to have dealt with the revisions.
+    """
+    found = Revisions.NONE
+    pending, seen = [(pcoll, Revisions.IN_THEIR_WINDOWS)], set()
+    while pending:
+        current, verdict = pending.pop()
+        if not isinstance(current, beam.PCollection) or current.producer is None:
+            continue
+        if (id(current), verdict) in seen:
+            continue
+        seen.add((id(current), verdict))
+        producer = _outside_reshuffle(current.producer)
+        step, inputs = producer.transform, producer.inputs
+        fn = getattr(step, "dofn", None)
+        if isinstance(step, beam.GroupByKey):
+            mode = inputs[0].windowing.accumulation_mode
+            revises = mode == trigger.AccumulationMode.ACCUMULATING and not fires_once(inputs[0])
+        elif fn is not None and (is_stateful_dofn(fn) or _reads_panes(fn)):
+            revises = getattr(fn, "revises_answers", False)
+        else:
+            verdict = Revisions.REWINDOWED if isinstance(step, beam.WindowInto) else verdict
+            pending += [(source, verdict) for source in inputs]
+            continue
+        if revises and found is not Revisions.REWINDOWED:
+            found = verdict
+    return found
+
+
+def _outside_reshuffle(producer: Any) -> Any:
+    """A reshuffle groups and reads panes inside, and yet it changes nothing."""
+    outer = producer
+    while outer is not None and not isinstance(outer.transform, ReshufflePerKey):
+        outer = outer.parent
+    return outer or producer
+
+
+def _reads_panes(fn: beam.DoFn) -> bool:
+    _, defaults = fn.get_function_arguments("process")
+    return any(default is beam.DoFn.PaneInfoParam for default in defaults)

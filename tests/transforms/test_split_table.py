@@ -1,0 +1,133 @@
+import collections
+import datetime as dt
+import pickle
+from decimal import Decimal
+
+import apache_beam as beam
+import numpy as np
+import pyarrow as pa
+import pytest
+from apache_beam.transforms import window
+
+import beam_fk as fk
+from tests.transforms.harness import run, stamped
+
+RNG = np.random.default_rng(0)
+TABLE = pa.table(
+    {
+        "item": RNG.integers(5, size=200),
+        "key": RNG.choice(["x", "y", None], size=200),
+        "weight": RNG.integers(1, 4, size=200),
+        "time": RNG.integers(-500, 500, size=200) / 4,
+    }
+)
+
+
+def split(table, *args, **options):
+    """Return the pairs of one table, without a pipeline."""
+    return list(fk.SplitTable(*args, **options)._split.process(table))
+
+
+def supports(result):
+    return {(o.value[0], o.window): o.value[1].support() for o in result.outputs}
+
+
+@pytest.mark.parametrize(
+    "window_fn",
+    [window.FixedWindows(60, offset=7), window.SlidingWindows(60, 25), window.Sessions(5)],
+)
+def test_it_agrees_with_windowing_each_row(window_fn):
+    rows = [(r["time"], (r["key"], (r["item"], r["weight"]))) for r in TABLE.to_pylist()]
+    expected = run(rows, stamped(), beam.WindowInto(window_fn), fk.Sketch.PerKey(weighted=True))
+    found = run(
+        [pa.concat_tables([TABLE[:50], TABLE[50:120]]), TABLE[:0], *TABLE[120:].to_batches()],
+        fk.SplitTable("item", by="key", weight="weight", time="time", window=window_fn),
+        fk.Sketch.PerKey(batched=True, weighted=True),
+    )
+    assert supports(found) == supports(expected)
+
+
+def test_several_columns_and_compound_items():
+    table = pa.table({"a": [1, 1, 2], "b": ["x", "x", None]})
+    splitter = fk.SplitTable({"first": "a", "both": ["a", "b"]})
+    assert supports(run([table], splitter, fk.Sketch.PerKey(batched=True))) == {
+        (("first", None), None): {1: 2, 2: 1},
+        (("both", None), None): {(1, "x"): 2},
+    }
+
+
+@pytest.mark.parametrize(
+    ("column", "keys"),
+    [
+        (pa.array([dt.date(2024, 1, 2), None]), [dt.date(2024, 1, 2), None]),
+        (pa.array([Decimal("1.5"), Decimal("2.5")]), [Decimal("1.5"), Decimal("2.5")]),
+        (pa.array([1.5, float("nan")]), [1.5, None]),
+        (pa.array(["x", None]).dictionary_encode(), ["x", None]),
+        (pa.array([{"a": 1, "b": "x"}, {"a": 1, "b": None}]), [(1, "x"), (1, None)]),
+        (pa.array([True, False]), [True, False]),
+        (pa.nulls(2), [None, None]),
+    ],
+)
+def test_kinds_of_key(column, keys):
+    table = pa.table({"key": column.take([0, 1, 0]), "item": [1, 2, 3]})
+    found, expected = collections.defaultdict(list), collections.defaultdict(list)
+    for key, batch in split(table, "item", by="key"):
+        found[key] += batch.to_pylist()
+    for row, item in zip([0, 1, 0], [1, 2, 3], strict=True):
+        expected[keys[row]].append(item)
+    assert found == expected
+
+
+@pytest.mark.parametrize(
+    "time",
+    [
+        pa.array([86_400]),
+        pa.array([86_400 * 10**9], pa.timestamp("ns", "Asia/Tokyo")),
+        pa.array([dt.datetime(1970, 1, 2)], pa.timestamp("s")),
+        pa.array([dt.date(1970, 1, 2)]),
+        pa.array(["1970-01-02"]),
+        pa.array(["1970-01-02T01:00:00+01:00"]),
+    ],
+)
+def test_kinds_of_time(time):
+    (pair,) = split(pa.table({"t": time}), "t", time="t", window=dt.timedelta(hours=1))
+    assert pair.timestamp == 86_400
+
+
+def test_a_batch_does_not_carry_the_rest_of_its_column():
+    table = pa.table({"item": np.arange(100_000), "key": np.arange(100_000) == 5})
+    assert len(pickle.dumps(dict(split(table, "item", by="key"))[True])) < 1000
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        (pa.table({"time": [1], "b": [1]}), "no column 't'; the table has time, b"),
+        (pa.table({"t": [1, None]}), "no time"),
+        (pa.table({"t": [1_700_000_000_000]}), "milliseconds"),
+        (pa.table({"t": [float("nan")]}), "not seconds"),
+        (pa.table({"t": ["1/2/2024"]}), "ISO 8601"),
+        (pa.table({"t": [True]}), "holds bool"),
+        ({"t": [1]}, "not dict"),
+    ],
+)
+def test_bad_tables(table, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        split(table, "t", time="t", window=60)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"column": []},
+        {"column": {}},
+        {"column": "a", "by": 1},
+        {"column": "a", "window": 60},
+        {"column": "a", "time": "t"},
+        {"column": "a", "time": "t", "window": 0},
+        {"column": "a", "time": "t", "window": "1d"},
+    ],
+)
+def test_bad_arguments(options):
+    with pytest.raises((TypeError, ValueError)):
+        fk.SplitTable(**options)
