@@ -13,14 +13,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from beam_fk.sketches._arrays import Floats
+from beam_fk.sketches._results import Z95
 from beam_fk.sketches._stable._draws import log2_quantiles
 from beam_fk.sketches._stable._portable import LN2
 
-Floats = NDArray[np.float64]
-
-Z95 = 1.96
 _LEVELS = 24
 # Rounding spoils the smallest projections first. These are the shares of them that may be left out.
 _TRIMS = (0.0, 0.1, 0.3, 0.6)
@@ -77,12 +75,17 @@ def projections_for(p: float, epsilon: float) -> int:
 
 
 def estimate_moment(
-    p: float, log2_sizes: Floats, log2_errors: Floats | None = None, inflation: float = 1.0
+    p: float,
+    log2_sizes: Floats,
+    log2_errors: Floats | None = None,
+    inflation: float = 1.0,
+    bias: float = 0.0,
 ) -> tuple[float, float, float]:
     """F_p and its 95% interval, as (value, lower, upper), from log2 |projection| (−inf for 0).
 
     `log2_errors` bounds the absolute error of each projection, and widens the interval to match.
-    `inflation` multiplies the variance, for projections that are not quite independent.
+    `inflation` multiplies the variance, for projections that are not quite independent, and
+    `bias` bounds the relative error that comes of their being not quite stable.
     """
     sizes = least = most = log2_sizes
     if log2_errors is not None:
@@ -93,7 +96,8 @@ def estimate_moment(
     samples = [p * LN2 * np.sort(values) for values in (sizes, least, most)]
 
     def by_rule(rule: _Rule) -> tuple[float, float, float]:
-        margin = Z95 * math.sqrt(inflation * rule.variance / len(sizes))
+        deviation = math.sqrt(inflation * rule.variance / len(sizes))
+        margin = Z95 * math.hypot(deviation, bias)
         value, lower, upper = (
             math.exp(min(rule.weights @ _read(sample, rule.levels) - rule.offset, 700.0))
             for sample in samples

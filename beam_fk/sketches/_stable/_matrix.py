@@ -16,23 +16,18 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from beam_fk.sketches._hashing import mix
+from beam_fk.sketches._arrays import Floats, Ints, Keys
+from beam_fk.sketches._hashing import GOLDEN, mix
 from beam_fk.sketches._jit import inline, kernel
 from beam_fk.sketches._stable._draws import log2_quantiles
 from beam_fk.sketches._stable._portable import exp2, log2, log2_gamma, sine
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Keys = NDArray[np.uint64]
 
 BLOCK = 256
 WINDOWS = 4096
 # Below this p, a jump times a weight can overflow a float, and sums are taken through logarithms.
 _LEAST_PLAIN_P = 1 / 16
 _TILE = 512
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
 class _Law(NamedTuple):
@@ -67,7 +62,7 @@ def _powers(logarithms: Floats) -> Floats:
 def _table_words() -> Keys:
     words = np.empty(3 * WINDOWS, np.uint64)
     for i in range(len(words)):
-        words[i] = mix(np.uint64(i + 1) * _GOLDEN)
+        words[i] = mix(np.uint64(i + 1) * GOLDEN)
     return words
 
 
@@ -94,7 +89,7 @@ def _law(p: float) -> _Law:
 # A word's bits, from the lowest: 12 window, 1 its sign, 8 place of the jump, 1 its sign, 42 its size.
 @inline
 def _word(key: np.uint64, block: int) -> np.int64:
-    return np.int64(mix(key + np.uint64(block + 1) * _GOLDEN))
+    return np.int64(mix(key + np.uint64(block + 1) * GOLDEN))
 
 
 @inline

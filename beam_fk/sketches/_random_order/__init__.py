@@ -1,0 +1,1 @@
+"""The `random-order` method: F_p for 0 < p ≤ 2 on a stream that arrives in random order."""
