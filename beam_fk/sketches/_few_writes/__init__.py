@@ -1,0 +1,1 @@
+"""The `few-writes` method, from "Streaming Algorithms with Few State Changes"."""

@@ -1,0 +1,190 @@
+"""F_p for p < 1: p-stable projections, each the difference of two Morris counters (§3.1).
+
+One counter sums an item's positive draws and the other its negative ones, so both only grow. Almost
+no draw is large enough to move its counter, and visiting each to learn that would take a thousand
+steps an update. So an item has one draw from each of k equally likely ranges of the stable law,
+dealt to the k projections in an order that its hash picks. They can be visited from the largest
+down, skipping ahead to the next that might write.
+"""
+
+import functools
+import math
+
+import numpy as np
+
+from beam_fk.sketches._few_writes._coins import toss, uniform
+from beam_fk.sketches._format import Reader, Writer, require
+from beam_fk.sketches._hashing import derive, mix
+from beam_fk.sketches._jit import inline, kernel
+from beam_fk.sketches._results import Estimate, between
+from beam_fk.sketches._stable._draws import log2_quantiles
+from beam_fk.sketches._stable._estimators import estimate_moment, projections_for
+
+# Below this, f^p is 1 to four digits for every frequency.
+_LEAST_P = 1e-6
+# Projections are sized for this share of epsilon, and the rest is left for the counters' noise.
+_SIZING_SHARE = 0.7
+_INFLATION = 1.5
+# Fewer would leave the estimator's outer quantiles without a sample.
+_LEAST_PROJECTIONS = 100
+# A counter's step, as a share of its value and of epsilon, where nothing cancels.
+_GROWTH = 1.0
+# Near p = 1, cancellation grows with the logarithm of the number of items. This allows for 10^9.
+_LOG_ITEMS = 20
+_NODES = 256
+_EMPTY = -(2**52)
+
+
+@functools.lru_cache(maxsize=16)
+def _law(p: float) -> np.ndarray:
+    """Tabulate log2(u·x^p), where P(|X| > x) = u. It has a limit at u = 0, so no tail is cut."""
+    falling = log2_quantiles(p)[::-1]
+    tails = np.arange(1, _NODES + 1) / _NODES
+    places = np.minimum(tails, 1 - 0.25 / _NODES) * len(falling)
+    limit = math.log2(2 / math.pi * math.gamma(p) * math.sin(math.pi * p / 2))
+    table = np.log2(tails) + p * falling[places.astype(int)]
+    return np.concatenate([[limit], table, table[-1:]])
+
+
+@inline
+def _log2_size(tail: float, law: np.ndarray, p: float) -> float:
+    node = int(tail * _NODES)
+    between = law[node] + (tail * _NODES - node) * (law[node + 1] - law[node])
+    return (between - math.log2(tail)) / p
+
+
+@inline
+def _offset(counter: int) -> float:
+    """Each counter has a grid of its own, so that the difference of two is not on a grid."""
+    return counter * 0.6180339887498949 % 1.0
+
+
+@kernel
+def _log2_sums(exponents: np.ndarray, step: float) -> np.ndarray:
+    sums = np.full(len(exponents), -np.inf)
+    for counter in range(len(exponents)):
+        if exponents[counter] != _EMPTY:
+            sums[counter] = (exponents[counter] + _offset(counter)) * step
+    return sums
+
+
+@inline
+def _rounded(log2_sum: float, counter: int, growth: float, step: float, coin: float) -> int:
+    """Return one of the two exponents on either side of a sum, so that the mean is right."""
+    place = log2_sum / step - _offset(counter)
+    below = math.floor(place)
+    return below + int(coin * growth < np.exp2((place - below) * step) - 1)
+
+
+@kernel
+def _project(
+    items: np.ndarray,
+    weights: np.ndarray,
+    position: int,
+    p: float,
+    law: np.ndarray,
+    growth: float,
+    salt: np.uint64,
+    coin_salt: np.uint64,
+    exponents: np.ndarray,
+) -> int:
+    """Add the updates to Morris counters of base 1 + growth. Returns the state changes made."""
+    k = len(exponents) // 2
+    log2_growth, step = math.log2(growth), math.log2(1 + growth)
+    sums = _log2_sums(exponents, step)
+    least, changes = sums.min(), 0
+    for row in range(len(items)):
+        coins = toss(coin_salt, position)
+        position += weights[row]
+        hashed = mix(items[row] ^ salt)
+        first = np.int64(((hashed >> np.uint64(32)) * np.uint64(k)) >> np.uint64(32))
+        stride = 1 + np.int64(((hashed & np.uint64(2**32 - 1)) * np.uint64(k - 1)) >> np.uint64(32))
+        log2_weight = math.log2(weights[row]) if weights[row] > 1 else 0.0
+        changed = raised_least = False
+        rank, bound = 0, 1.0  # No draw from `rank` on writes with a chance above `bound`.
+        while True:
+            bits = toss(hashed, rank + 1)
+            counter = int(2 * ((first + rank * stride) % k) + np.int64(bits & np.uint64(1)))
+            size = log2_weight + _log2_size((rank + uniform(bits)) / k, law, p)
+            held, coin = sums[counter], uniform(toss(coins, 2 * rank))
+            chance = np.exp2(size - held - log2_growth)
+            if coin * bound < chance:
+                if chance < 1:
+                    exponents[counter] += 1
+                else:
+                    total = np.logaddexp2(held, size)
+                    exponents[counter] = _rounded(total, counter, growth, step, coin)
+                sums[counter] = (exponents[counter] + _offset(counter)) * step
+                changed, raised_least = True, raised_least or held == least
+            rank += 1
+            bound = np.exp2(log2_weight + _log2_size(rank / k, law, p) - least - log2_growth)
+            bound, skipped = min(bound, 1.0), 0.0
+            if bound < 1:
+                coin = uniform(toss(coins, 2 * rank - 1))
+                if coin >= bound * k:
+                    break
+                skipped = np.floor(math.log1p(-coin) / math.log1p(-bound))
+            if rank + skipped >= k:
+                break
+            rank += int(skipped)
+        changes += changed
+        if raised_least:
+            least = sums.min()
+    return changes
+
+
+def projection_count(p: float, epsilon: float) -> int:
+    """Return a prime number of projections, so that every stride visits them all."""
+    k = max(projections_for(p, _SIZING_SHARE * epsilon), _LEAST_PROJECTIONS)
+    while any(k % factor == 0 for factor in range(2, math.isqrt(k) + 1)):
+        k += 1
+    return k
+
+
+class MorrisProjections:
+    """Everything that the method keeps for p < 1."""
+
+    def __init__(self, p: float, epsilon: float, seed: int) -> None:
+        self._p = max(float(p), _LEAST_P)
+        self._salts = derive(seed, "few-writes draws"), derive(seed, "few-writes projection coins")
+        # The two counters of a projection exceed their difference by about this factor. Their
+        # noise is symmetric, so it biases the answer only by its variance, which is growth / 2.
+        cancelling = math.tan(math.pi * p / 2) / 2 * -math.expm1(-_LOG_ITEMS * (1 - p) / p)
+        self._growth = _GROWTH * min(epsilon, 0.25) / (1 + cancelling) ** 2
+        self._exponents = np.full(2 * projection_count(p, epsilon), _EMPTY, np.int64)
+        self._position = 0
+
+    @property
+    def nbytes(self) -> int:
+        return self._exponents.nbytes
+
+    def start(self, keys: np.ndarray, counts: np.ndarray) -> None:
+        """Begin from exact counts."""
+        self.absorb(keys, counts)
+
+    def absorb(self, items: np.ndarray, weights: np.ndarray) -> int:
+        """Take updates, and return how many of them changed the state."""
+        position, p = self._position, self._p
+        self._position += int(weights.sum())
+        return _project(
+            items, weights, position, p, _law(p), self._growth, *self._salts, self._exponents
+        )
+
+    def moment(self) -> Estimate:
+        sums = _log2_sums(self._exponents, math.log2(1 + self._growth))
+        smaller, larger = np.sort(sums.reshape(-1, 2)).T
+        gaps = np.subtract(smaller, larger, out=np.zeros(len(larger)), where=larger > -np.inf)
+        with np.errstate(divide="ignore"):
+            sizes = larger + np.log2(1 - np.exp2(gaps))
+        ends = estimate_moment(self._p, sizes, inflation=_INFLATION)
+        total = float(self._position)
+        return between(*np.clip(ends, total**self._p, total))
+
+    def write(self, writer: Writer) -> None:
+        writer.fixed(self._exponents)
+
+    def read(self, reader: Reader, position: int) -> None:
+        self._position = position
+        self._exponents[:] = reader.fixed(np.int64, len(self._exponents))
+        within = (self._exponents >= _EMPTY) & (self._exponents < -_EMPTY)
+        require(bool(within.all()), "counters")
