@@ -1,0 +1,1 @@
+"""Large moments by the heavy-element game and the martingale sketch."""

@@ -1,0 +1,1 @@
+"""Large moments by pick-and-drop sampling."""
