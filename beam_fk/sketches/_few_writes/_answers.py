@@ -32,7 +32,7 @@ def moment(counters: Counters) -> Estimate:
     value, deviation = sets.moment(p)
     # A counter's variance grows when it steps, so it says nothing of the updates since then.
     since_steps = _LONG_WAIT * max(counters.tuning.steps.finest, LEAST_STEP_SHARE)
-    margin = math.hypot(_Z * deviation, p * value * (since_steps + _unseen_share(counters)))
+    margin = math.hypot(_Z * deviation, p * value * since_steps)
     with np.errstate(over="ignore"):
         frequencies, items = _could_hide(counters)
         unseen = np.max(items * (frequencies / sets.unit) ** p, initial=0)
@@ -46,10 +46,11 @@ def moment(counters: Counters) -> Estimate:
 
 def entropy(counters: Counters) -> Estimate:
     value, deviation = counters.level_sets().entropy()
-    most = math.log2(counters.position)
     since_steps = _LONG_WAIT * counters.tuning.steps.fine
-    margin = math.hypot(_Z * deviation, since_steps, _unseen_share(counters) * (most - value))
-    return between(*np.clip([value, value - margin, value + margin], 0, most))
+    margin = math.hypot(_Z * deviation, since_steps)
+    return between(
+        *np.clip([value, value - margin, value + margin], 0, math.log2(counters.position))
+    )
 
 
 def largest(counters: Counters, k: int) -> list[tuple[int, int, int, int]]:
@@ -77,11 +78,6 @@ def largest(counters: Counters, k: int) -> list[tuple[int, int, int, int]]:
         (key, min(int(count), total), min(max(int(low), 1), total), min(math.ceil(high), total))
         for key, count, low, high in rows
     ]
-
-
-def _unseen_share(counters: Counters) -> float:
-    """Return the share of the stream that light items could make up without one being counted."""
-    return _LONG_WAIT * 2 / counters.sizes.resolution if counters.sampling_since else 0.0
 
 
 def _could_hide(counters: Counters) -> tuple[np.ndarray, np.ndarray]:

@@ -16,7 +16,7 @@ from beam_fk.sketches._few_writes._sample_and_hold import (
     COUNT,
     FIELDS,
     Table,
-    build_index,
+    build_lookup,
     sample_and_hold,
 )
 from beam_fk.sketches._few_writes._tuning import LEVELS, SUBSTREAMS, Sizes, Tuning, next_checkpoint
@@ -25,10 +25,15 @@ from beam_fk.sketches._hashing import derive
 
 # The norm is rounded to this many steps a doubling, so that its last digits steer nothing.
 _NORM_STEPS = 8
+# An eviction tunes first if the stream has grown by this factor. Tuning costs as much as evicting.
+_STALE_AFTER = 1.0625
 
 
 class Counters:
     """Everything that the method keeps for p ≥ 1, apart from the items' values."""
+
+    table: Table
+    _free: np.ndarray
 
     def __init__(self, p: float, epsilon: float, seed: int) -> None:
         self.p, self._epsilon = p, epsilon
@@ -40,14 +45,6 @@ class Counters:
         self._tuned_at, self._log_norm, self._name_above = 1, 0, 0
         self.samples, self.births = np.zeros((2, LEVELS), np.uint64)
         self._reservoirs = np.zeros((0, self.sizes.slots, SUBSTREAMS), np.uint64)
-        size = self.sizes.counters
-        self.table = Table(
-            keys=np.zeros(size, np.uint64),
-            fields=np.zeros((size, FIELDS), np.float32),
-            named=np.zeros(size, np.uint8),
-            levels=np.zeros(size, np.uint8),
-            index=np.zeros(1 << (3 * size).bit_length(), np.int32),
-        )
 
     @property
     def held(self) -> np.ndarray:
@@ -65,7 +62,12 @@ class Counters:
 
     def start(self, keys: np.ndarray, counts: np.ndarray) -> None:
         """Begin from exact counts, of fewer items than there are counters."""
-        table, used = self.table, slice(len(keys))
+        size, used = self.sizes.counters, slice(len(keys))
+        self.table = table = Table.of(
+            np.zeros(size, np.uint64),
+            np.zeros((size, FIELDS), np.float32),
+            np.zeros(size, np.uint8),
+        )
         table.keys[used], table.fields[used, COUNT], table.named[used] = keys, counts, True
         self.position = int(counts.sum())
         self._reindex()
@@ -94,10 +96,10 @@ class Counters:
             )
             self._free = self._free[started:]
             changes += more
+            if self.position >= checkpoint:
+                self._tune()
             if not len(self._free):
                 self._evict()
-            elif self.position >= checkpoint:
-                self._tune()
         return changes
 
     def level_sets(self) -> LevelSets:
@@ -107,8 +109,9 @@ class Counters:
         )
 
     def _evict(self) -> None:
-        self.sampling_since = self.sampling_since or self.position
-        self._tune()
+        if not self.sampling_since or self.position > self._tuned_at * _STALE_AFTER:
+            self.sampling_since = self.sampling_since or self.position
+            self._tune()
         keys, fields, named, levels, _ = self.table
         chances = _eviction.chances_to_stay(fields, levels, self.tuning.thresholds, self.position)
         _eviction.evict(fields, chances, toss_each(keys ^ self._eviction_salt, self.position))
@@ -139,7 +142,7 @@ class Counters:
             self._reservoirs = np.pad(self._reservoirs, ((0, more), (0, 0), (0, 0)))
 
     def _reindex(self) -> None:
-        build_index(self.table, self._salts[0])
+        build_lookup(self.table, self._salts[0])
         self._free = np.flatnonzero(self.table.fields[:, COUNT] == 0)
 
     def _arrays(self) -> list[np.ndarray]:
@@ -157,9 +160,16 @@ class Counters:
         self.sampling_since, self._tuned_at, self._log_norm, self._name_above = scalars
         require(max(self.sampling_since, self._tuned_at) <= position, "positions")
         require(self._log_norm <= 63 * _NORM_STEPS and depth < LEVELS, "tuning")
-        self._reservoirs = np.zeros((depth, self.sizes.slots, SUBSTREAMS), np.uint64)
-        for array in self._arrays():
-            array[...] = reader.fixed(array.dtype, array.size).reshape(array.shape)
+
+        def array(dtype: type, *shape: int) -> np.ndarray:
+            return reader.fixed(dtype, math.prod(shape)).reshape(shape)
+
+        size = self.sizes.counters
+        self.samples, self.births = array(np.uint64, LEVELS), array(np.uint64, LEVELS)
+        self.table = Table.of(
+            array(np.uint64, size), array(np.float32, size, FIELDS), array(np.uint8, size)
+        )
+        self._reservoirs = array(np.uint64, depth, self.sizes.slots, SUBSTREAMS)
         fields, counts = self.table.fields, self.table.fields[:, COUNT]
         require(bool(np.all(np.isfinite(fields) & (fields >= 0))), "counters")
         require(bool(np.all((counts == np.floor(counts)) & (counts < 2.0**64))), "counts")

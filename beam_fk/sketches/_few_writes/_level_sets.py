@@ -87,7 +87,9 @@ class LevelSets:
         by_luck = missed * np.sqrt(1 + 1 / np.maximum(self._missed, 1e-9))
         by_luck += credited * np.sqrt(1 + self._spans / np.maximum(self._credits, 1e-9))
         by_counting = self._spread * self._increment(p, counts)
-        errors = np.concatenate([by_level.ravel(), by_luck, by_counting])
+        # Rare items may have left no counter at all, so allow for one at the deepest level.
+        by_absence = (1 / self._shares[-1] - 1) * self.unit**-p
+        errors = np.concatenate([by_level.ravel(), by_luck, by_counting, [by_absence]])
         return self._sum(p, integrals), errors
 
     def _sum(self, p: float, integrals: np.ndarray) -> float:

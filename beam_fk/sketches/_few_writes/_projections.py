@@ -22,8 +22,9 @@ from beam_fk.sketches._stable._estimators import estimate_moment, projections_fo
 
 # Below this, f^p is 1 to four digits for every frequency.
 _LEAST_P = 1e-6
-# Projections are sized for this share of epsilon, and the rest is left for the counters' noise.
+# Projections are sized for this share of epsilon, so that 99 answers in 100 are within it.
 _SIZING_SHARE = 0.7
+# The variance is taken to be this much larger, for the counters' noise and a margin.
 _INFLATION = 1.5
 # Fewer would leave the estimator's outer quantiles without a sample.
 _LEAST_PROJECTIONS = 100
@@ -31,8 +32,8 @@ _LEAST_PROJECTIONS = 100
 _GROWTH = 1.0
 # Near p = 1, cancellation grows with the logarithm of the number of items. This allows for 10^9.
 _LOG_ITEMS = 20
-_NODES = 256
-_EMPTY = -(2**52)
+_NODES = 256  # In the table of the stable law.
+_EMPTY = -(2**52)  # The exponent of a counter that holds nothing.
 
 
 @functools.lru_cache(maxsize=16)
@@ -151,7 +152,7 @@ class MorrisProjections:
         # noise is symmetric, so it biases the answer only by its variance, which is growth / 2.
         cancelling = math.tan(math.pi * p / 2) / 2 * -math.expm1(-_LOG_ITEMS * (1 - p) / p)
         self._growth = _GROWTH * min(epsilon, 0.25) / (1 + cancelling) ** 2
-        self._exponents = np.full(2 * projection_count(p, epsilon), _EMPTY, np.int64)
+        self._size = 2 * projection_count(p, epsilon)
         self._position = 0
 
     @property
@@ -160,6 +161,7 @@ class MorrisProjections:
 
     def start(self, keys: np.ndarray, counts: np.ndarray) -> None:
         """Begin from exact counts."""
+        self._exponents = np.full(self._size, _EMPTY, np.int64)
         self.absorb(keys, counts)
 
     def absorb(self, items: np.ndarray, weights: np.ndarray) -> int:
@@ -185,6 +187,6 @@ class MorrisProjections:
 
     def read(self, reader: Reader, position: int) -> None:
         self._position = position
-        self._exponents[:] = reader.fixed(np.int64, len(self._exponents))
+        self._exponents = reader.fixed(np.int64, self._size)
         within = (self._exponents >= _EMPTY) & (self._exponents < -_EMPTY)
         require(bool(within.all()), "counters")

@@ -37,8 +37,14 @@ class Table(NamedTuple):
     keys: np.ndarray
     fields: np.ndarray
     named: np.ndarray  # Whether the item's value is kept.
-    levels: np.ndarray  # This and the index follow from the keys, and are not stored.
-    index: np.ndarray
+    levels: np.ndarray  # This and `lookup` follow from the keys, and are not stored.
+    lookup: np.ndarray  # A hash table from keys to slots.
+
+    @classmethod
+    def of(cls, keys: np.ndarray, fields: np.ndarray, named: np.ndarray) -> "Table":
+        """Return a table that awaits `build_lookup`."""
+        lookup = np.empty(1 << (3 * len(keys)).bit_length(), np.int32)
+        return cls(keys, fields, named, np.zeros(len(keys), np.uint8), lookup)
 
 
 @inline
@@ -47,24 +53,24 @@ def _level(hashed: np.uint64) -> np.int64:
 
 
 @inline
-def _probe(index: np.ndarray, keys: np.ndarray, key: np.uint64, hashed: np.uint64) -> np.int64:
-    """Return the place in `index` that has the key's slot, or would have."""
-    mask = len(index) - 1
+def _probe(lookup: np.ndarray, keys: np.ndarray, key: np.uint64, hashed: np.uint64) -> np.int64:
+    """Return the place in `lookup` that has the key's slot, or would have."""
+    mask = len(lookup) - 1
     place = np.int64(hashed >> np.uint64(32)) & mask
-    while index[place] >= 0 and keys[index[place]] != key:
+    while lookup[place] >= 0 and keys[lookup[place]] != key:
         place = (place + 1) & mask
     return place
 
 
 @kernel
-def build_index(table: Table, salt: np.uint64) -> None:
-    keys, fields, _, levels, index = table
-    for place in range(len(index)):
-        index[place] = -1
+def build_lookup(table: Table, salt: np.uint64) -> None:
+    keys, fields, _, levels, lookup = table
+    for place in range(len(lookup)):
+        lookup[place] = -1
     for slot in range(len(keys)):
         if fields[slot, COUNT] > 0:
             hashed = mix(keys[slot] ^ salt)
-            index[_probe(index, keys, keys[slot], hashed)] = slot
+            lookup[_probe(lookup, keys, keys[slot], hashed)] = slot
             levels[slot] = _level(hashed)
 
 
@@ -109,7 +115,7 @@ def sample_and_hold(
 
     Returns the next row, the position, the state changes made and the counters started.
     """
-    keys, fields, named, levels, index = table
+    keys, fields, named, levels, lookup = table
     _, rates, least_steps, depth, rule = tuning
     slots = reservoirs.shape[1]
     changes = started = 0
@@ -121,8 +127,8 @@ def sample_and_hold(
         coin = uniform(bits)
         position += weight
         hashed = mix(items[row] ^ salt)
-        place = _probe(index, keys, items[row], hashed)
-        slot = index[place]
+        place = _probe(lookup, keys, items[row], hashed)
+        slot = lookup[place]
         changed = False
 
         if slot >= 0:
@@ -167,7 +173,7 @@ def sample_and_hold(
                 slot = free[started]
                 started += 1
                 births[level] += np.uint64(1)
-                index[place], keys[slot], levels[slot] = slot, items[row], level
+                lookup[place], keys[slot], levels[slot] = slot, items[row], level
                 fields[slot, COUNT] = count
                 fields[slot, MISSED] = 1 / max(chance, RATES[-1]) - 1
                 fields[slot, BORN] = position

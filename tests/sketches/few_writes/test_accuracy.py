@@ -1,0 +1,106 @@
+"""Error and coverage over many seeds, and the paper's hard streams."""
+
+import numpy as np
+import pytest
+
+from beam_fk import sketches
+from benchmarks.few_writes_streams import AWKWARD, HEAVY, lower_bound_pair, pseudo_heavy
+from benchmarks.streams import Stream, stream
+
+EPSILON = 0.2
+
+
+def run(data, p, seed=0, epsilon=EPSILON):
+    sketch = sketches.create("few-writes", p=p, epsilon=epsilon, seed=seed)
+    sketch.update(data.items, data.weights)
+    return sketch
+
+
+def share_covered(estimates, truth):
+    return np.mean([e.lower * (1 - 1e-12) <= truth <= e.upper * (1 + 1e-12) for e in estimates])
+
+
+@pytest.mark.parametrize("p", [0.5, 1.5, 2, 3])
+@pytest.mark.parametrize(
+    ("name", "order"), [("zipf 1.1", "sorted"), ("uniform", "shuffled"), ("equal", "shuffled")]
+)
+def test_moments_are_within_epsilon_and_covered(name, order, p):
+    data = stream(name, order, scale=0.04)
+    estimates = [run(data, p, seed).moment() for seed in range(20)]
+    errors = np.array([estimate.value for estimate in estimates]) / data.moment(p) - 1
+    assert not any(estimate.exact for estimate in estimates)
+    assert np.mean(np.abs(errors) <= EPSILON) >= 0.9
+    assert abs(errors.mean()) < EPSILON / 4
+    assert share_covered(estimates, data.moment(p)) >= 0.9
+    assert np.median([(e.upper - e.lower) / 2 / e.value for e in estimates]) < EPSILON
+
+
+@pytest.mark.parametrize("name", AWKWARD)
+def test_every_interval_is_honest_on_awkward_streams(name):
+    data = Stream(AWKWARD[name](60_000, np.random.default_rng(0)))
+    built = [run(data, 3, seed) for seed in range(10)]
+    assert share_covered([sketch.moment() for sketch in built], data.moment(3)) >= 0.9
+    assert share_covered([sketch.entropy() for sketch in built], data.entropy()) >= 0.9
+    truth = dict(zip(*data.counts, strict=True))
+    hitters = [hitter for sketch in built for hitter in sketch.heavy_hitters(10)]
+    assert len(hitters) == 100
+    assert np.mean([h.lower <= truth[h.item] <= h.upper for h in hitters]) >= 0.9
+
+
+def test_entropy_is_within_a_fifth_of_a_bit():
+    data = stream("zipf 1.1", scale=0.1)
+    values = [run(data, 2, seed, 0.1).entropy().value for seed in range(20)]
+    assert np.mean(np.abs(np.array(values) - data.entropy()) <= 0.2) >= 0.9
+
+
+@pytest.mark.parametrize("p", [0.01, 0.25, 0.9])
+def test_projections_are_honest_at_both_ends_of_p(p):
+    data = Stream(np.arange(3000), np.random.default_rng(0).zipf(1.5, 3000))
+    assert share_covered([run(data, p, seed).moment() for seed in range(20)], data.moment(p)) >= 0.9
+
+
+def test_the_interval_widens_for_an_item_too_thin_to_catch():
+    items = np.arange(200_000)
+    items[::20_000] = HEAVY
+    data = Stream(items)
+    estimates = [run(data, 6, seed).moment() for seed in range(10)]
+    assert any(estimate.value < data.moment(6) / 2 for estimate in estimates)
+    assert share_covered(estimates, data.moment(6)) == 1
+
+
+@pytest.mark.parametrize("p", [0.5, 2])
+def test_a_weight_acts_as_copies_in_a_row(p):
+    rng = np.random.default_rng(0)
+    weighted = Stream(rng.integers(6000, size=12_000), rng.integers(1, 12, 12_000))
+    for data in weighted, Stream(np.repeat(weighted.items, weighted.weights)):
+        values = [run(data, p, seed).moment().value for seed in range(20)]
+        assert np.mean(values) == pytest.approx(weighted.moment(p), rel=0.04)
+
+
+def test_the_heavy_item_is_found_among_pseudo_heavy_ones():
+    data = Stream(pseudo_heavy(2**16))
+    assert np.bincount(data.frequencies)[[16, 256]].tolist() == [256, 1]
+    for seed in range(10):
+        (top,) = run(data, 2, seed).heavy_hitters(1)
+        assert top.item == HEAVY
+        assert top.count == pytest.approx(256, rel=EPSILON)
+
+
+@pytest.mark.parametrize("p", [1.5, 2, 3])
+def test_the_two_streams_of_the_lower_bound_are_told_apart(p):
+    for seed in range(5):
+        block, plain = (run(Stream(items), p, seed) for items in lower_bound_pair(100_000, p, seed))
+        assert block.moment().lower > plain.moment().upper
+        assert block.heavy_hitters(1)[0].item == HEAVY
+
+
+def test_a_sparse_stream_keeps_its_whole_support():
+    rare = [f"rare {i}" for i in range(2000)]
+    sketch = sketches.create("few-writes", epsilon=EPSILON)
+    sketch.update(["common"] * 100_000 + rare + ["common"] * 100_000)
+    listed = sketch.heavy_hitters(10**6)
+    assert sketch.support() is None
+    assert listed[0].item == "common"
+    assert listed[0].lower <= 200_000 <= listed[0].upper
+    assert sorted(listed[1:]) == [(item, 1, 1, 1) for item in sorted(rare)]
+    assert sketch.state_changes < 15_000
