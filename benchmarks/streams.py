@@ -1,12 +1,10 @@
-"""The standard streams, and their exact answers."""
+"""The benchmark streams, and their exact answers."""
 
 import dataclasses
 import functools
+from collections.abc import Callable
 
 import numpy as np
-
-STREAMS = ("zipf 0.8", "zipf 1.1", "zipf 1.5", "uniform", "planted", "equal", "signed")
-ORDERS = ("shuffled", "sorted")
 
 
 @dataclasses.dataclass
@@ -43,24 +41,61 @@ def zipf(s: float, updates: int = 2_000_000, ids: int = 1_000_000, seed: int = 0
     return np.searchsorted(bounds, draws).astype(np.int64)
 
 
+def _each(weights: np.ndarray) -> Stream:
+    return Stream(np.arange(len(weights)), weights.astype(np.int64))
+
+
+def _planted(million: int) -> Stream:
+    # The heavy id lies in the middle, so that sorting puts its burst there.
+    return Stream(np.append(np.arange(million + 1), np.full(199, million // 2)))
+
+
+def _deleted(million: int) -> Stream:
+    ids = np.arange(million)
+    doomed = ids[million // 20 :]
+    return Stream(np.append(ids, doomed), np.append(np.ones_like(ids), -np.ones_like(doomed)))
+
+
+def _tiers(*tiers: tuple[int, int]) -> Stream:
+    """Each tier is (items, frequency), and every update has weight 1."""
+    frequencies = np.concatenate([np.full(items, frequency) for items, frequency in tiers])
+    return Stream(np.repeat(np.arange(len(frequencies)), frequencies))
+
+
+# Each takes a random generator, and the number that stands for one million.
+_Recipe = Callable[[np.random.Generator, int], Stream]
+_STANDARD: dict[str, _Recipe] = {
+    "zipf 0.8": lambda random, n: Stream(zipf(0.8, 2 * n, n)),
+    "zipf 1.1": lambda random, n: Stream(zipf(1.1, 2 * n, n)),
+    "zipf 1.5": lambda random, n: Stream(zipf(1.5, 2 * n, n)),
+    "uniform": lambda random, n: Stream(random.integers(n // 5, size=2 * n)),
+    "planted": lambda random, n: _planted(n),
+    "equal": lambda random, n: _each(np.full(n // 5, 1000)),
+    "signed": lambda random, n: _each(random.integers(-50, 51, 3 * n // 10)),
+}
+# Streams of other shapes, most of them chosen to be awkward.
+_HARD: dict[str, _Recipe] = {
+    "deleted": lambda random, n: _deleted(n),
+    "lognormal": lambda random, n: _each(np.ceil(random.lognormal(3, 1.5, 3 * n // 10))),
+    "geometric": lambda random, n: _each(random.geometric(0.3, n // 2)),
+    "two tiers": lambda random, n: _tiers((n // 2, 1), (n // 2000, 20)),
+    "buried": lambda random, n: _tiers((n // 4, 1), (3, 18), (n // 4, 1)),
+    "just over": lambda random, n: _each(random.integers(1, 6, n // 110)),
+    "powers of 2": lambda random, n: _each(2 ** random.integers(20, 40, n // 10)),
+}
+STREAMS, HARD_STREAMS = tuple(_STANDARD), tuple(_HARD)
+ORDERS = ("shuffled", "sorted")
+
+
 def stream(name: str, order: str = "shuffled", scale: float = 1.0) -> Stream:
-    """Return a standard stream. `scale` multiplies its updates and its ids alike."""
-    if name not in STREAMS or order not in ORDERS:
-        raise ValueError(f"choose a stream from {STREAMS} and an order from {ORDERS}")
-    random = np.random.default_rng(STREAMS.index(name))
-    million = round(1_000_000 * scale)
-    if name.startswith("zipf"):
-        made = Stream(zipf(float(name.split()[1]), 2 * million, million))
-    elif name == "uniform":
-        made = Stream(random.integers(million // 5, size=2 * million))
-    elif name == "planted":
-        # The heavy id lies in the middle, so that sorting puts its burst there.
-        made = Stream(np.append(np.arange(million + 1), np.full(199, million // 2)))
-    elif name == "equal":
-        made = Stream(np.arange(million // 5), np.full(million // 5, 1000))
-    else:
-        items = np.arange(3 * million // 10)
-        made = Stream(items, random.integers(-50, 51, len(items)))
-    if order == "sorted":
-        return made.take(np.argsort(made.items, kind="stable"))
-    return made.take(random.permutation(len(made.items)))
+    """Return a named stream. `scale` multiplies its updates and its ids alike."""
+    recipes = _STANDARD | _HARD
+    if name not in recipes or order not in ORDERS:
+        raise ValueError(f"choose a stream from {list(recipes)} and an order from {ORDERS}")
+    random = np.random.default_rng(list(recipes).index(name))
+    made = recipes[name](random, round(1_000_000 * scale))
+    if order == "shuffled":
+        return made.take(random.permutation(len(made.items)))
+    # Sorted by id within the insertions, and then within the deletions.
+    deletes = np.zeros(len(made.items), bool) if name != "deleted" else made.weights < 0
+    return made.take(np.lexsort((made.items, deletes)))

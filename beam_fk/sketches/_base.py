@@ -127,7 +127,7 @@ class Sketch:
         return None if self._tally is None else self._tally.support()
 
     def join_size(self, other: "Sketch") -> Estimate:
-        """Estimate the rows of an inner join: the sum over items of the two frequencies' product."""
+        """Estimate the rows of an inner join: the sum of each item's two frequencies multiplied."""
         self._require_query("join_size")
         self._check_alike(other, "join")
         if self._tally is not None and other._tally is not None:

@@ -26,15 +26,18 @@ def _plain(value: Any) -> Any:
     return value if isinstance(item, int) else item
 
 
-def _instant(value: np.datetime64) -> Any:
-    moment = _plain(value)
-    if isinstance(moment, datetime.datetime):
-        return moment.replace(tzinfo=datetime.UTC)
+def _instant(microseconds: int) -> Any:
+    moment = _plain(np.datetime64(microseconds, "us"))
+    return moment.replace(tzinfo=datetime.UTC) if isinstance(moment, datetime.datetime) else moment
+
+
+def _nanoseconds(value: Any, zone: str | None = None) -> Any:
+    """The standard library's times stop at microseconds. Use pandas' if it is installed."""
     try:
         import pandas
     except ImportError:
         return value
-    return pandas.Timestamp(value, tz="UTC")
+    return pandas.Timedelta(value) if value.dtype.kind == "m" else pandas.Timestamp(value, tz=zone)
 
 
 def _time(nanoseconds: int) -> datetime.time:
@@ -59,11 +62,11 @@ _FROM_WORD: dict[int, Callable[[int], Any]] = {
     _kinds.DATE: lambda word: _plain(np.datetime64(word, "D")),
     _kinds.TIME: _time,
     _kinds.DATETIME: lambda word: _plain(np.datetime64(word, "us")),
-    _kinds.INSTANT: lambda word: _instant(np.datetime64(word, "us")),
+    _kinds.INSTANT: _instant,
     _kinds.DURATION: lambda word: _plain(np.timedelta64(word, "us")),
-    _kinds.DATETIME + _kinds.NANO: lambda word: np.datetime64(word, "ns"),
-    _kinds.INSTANT + _kinds.NANO: lambda word: _instant(np.datetime64(word, "ns")),
-    _kinds.DURATION + _kinds.NANO: lambda word: np.timedelta64(word, "ns"),
+    _kinds.DATETIME + _kinds.NANO: lambda word: _nanoseconds(np.datetime64(word, "ns")),
+    _kinds.INSTANT + _kinds.NANO: lambda word: _nanoseconds(np.datetime64(word, "ns"), "UTC"),
+    _kinds.DURATION + _kinds.NANO: lambda word: _nanoseconds(np.timedelta64(word, "ns")),
 }
 
 _FROM_BYTES: dict[int, Callable[[bytes], Any]] = {

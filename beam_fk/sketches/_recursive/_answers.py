@@ -7,12 +7,15 @@ import numpy as np
 
 from beam_fk.sketches._arrays import Ints
 from beam_fk.sketches._exact import NEGATIVE_ENTROPY, ranked
-from beam_fk.sketches._recursive._reading import Frequencies, Reading
-from beam_fk.sketches._recursive._rows import ROWS
+from beam_fk.sketches._recursive._join import join_size
+from beam_fk.sketches._recursive._reading import Frequencies, Reading, Z
 from beam_fk.sketches._recursive._spectrum import Measured, Spectrum
 from beam_fk.sketches._recursive._summary import Summary
 from beam_fk.sketches._recursive._sums import Function, Sample
 from beam_fk.sketches._results import Z95, Estimate, HeavyHitter, between, exactly
+
+# An interval is never narrower than the rounding in its own sums.
+_ROUNDING = 1e-12
 
 
 class Answers:
@@ -59,7 +62,8 @@ class Answers:
             value, lower, upper = np.exp(np.log(np.maximum(scaled, 0)) + p * np.log(scale))
             least = max((sample.sure_sizes() ** p).sum(), f2 - 3 * f2_deviation)
             most = np.float64(f2 + 3 * f2_deviation) ** (p / 2)
-        return between(value, min(max(lower, least), most), min(max(upper, least), most))
+        lower, upper = min(max(lower, least), most), min(max(upper, least), most)
+        return between(value, lower * (1 - _ROUNDING), upper * (1 + _ROUNDING))
 
     def sum_of(self, g: Function) -> Estimate:
         with np.errstate(over="ignore", invalid="ignore"):
@@ -112,7 +116,7 @@ class Answers:
         Keys `chosen` for their large readings include those that noise favoured most, so the
         end of their interval that faces zero must allow for the largest noise of all.
         """
-        unlisted, margin = found.unlisted, 1.1 * Z95 * found.deviations
+        unlisted, margin = found.unlisted, Z * found.deviations
         below = above = margin
         if chosen:
             widest = np.maximum(margin, self._reading.thresholds[found.levels] * ~found.exact)
@@ -130,19 +134,5 @@ class Answers:
         return np.clip(counts, lowers, uppers), lowers, uppers
 
     def join_size(self, other: "Answers") -> Estimate:
-        """Multiply what is listed exactly, and leave only the small remainders to the counters."""
-        keys = np.union1d(self._summary.candidates.keys, other._summary.candidates.keys)
-        ours, theirs = self._reading.look_up(keys), other._reading.look_up(keys)
-        a, b = ours.listed.astype(np.float64), theirs.listed.astype(np.float64)
-        value = (a * b + a * theirs.unlisted + b * ours.unlisted).sum()
-        variance = (np.square(a * theirs.deviations) + np.square(b * ours.deviations)).sum()
-        for left, right in zip(self._reading.levels, other._reading.levels, strict=False):
-            x, y = left.residual.astype(np.float64), right.residual.astype(np.float64)
-            product, cells = (x * y).sum() / ROWS, x.size
-            value += product
-            variance += (np.square(x).sum() * np.square(y).sum() / ROWS**2 + product**2) / cells
-        margin = 1.1 * Z95 * math.sqrt(variance)
-        if self._signed or other._signed:
-            return between(value, value - margin, value + margin)
-        sure = (ours.seen.astype(np.float64) * theirs.seen).sum()
-        return between(value, max(value - margin, sure), max(value + margin, sure + margin / 2))
+        signed = self._signed or other._signed
+        return join_size(self._reading, other._reading, signed)

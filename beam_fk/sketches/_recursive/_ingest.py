@@ -61,7 +61,7 @@ def ingest(
     floors: Ints,
     arena: Bytes,
     used: int,
-) -> tuple[int, int, int]:
+) -> tuple[Any, Any, int]:
     """Apply the rows from `first` on, until one needs room. No weights means all ones.
 
     Returns the next row, the reason for stopping, and the bytes of the arena in use.

@@ -12,6 +12,8 @@ from beam_fk.sketches._recursive._summary import Summary
 from beam_fk.sketches._results import Z95
 
 _PEELS = 2
+# Standard deviations in half an interval: over the normal figure, as these errors have long tails.
+Z = 1.15 * Z95
 
 
 class Level(NamedTuple):
@@ -19,6 +21,7 @@ class Level(NamedTuple):
 
     residual: Ints
     deviation: float  # Of a key's reading.
+    shrinkage: float  # The share of a reading that candidates may have taken as their own.
     threshold: float  # No item above this is unaccounted for.
     strangers: Floats  # The sizes of items that stand out in the counters but are no candidates.
     stranger_margins: Floats
@@ -77,7 +80,9 @@ class Reading:
                 break
             layout.add(residual, keys[large], -readings[large])
             self._listed[rows[large]] += readings[large]
-        return Level(residual, _deviation(residual), *_strangers(layout, residual))
+        # A key becomes a candidate sooner if it collides with others, and so absorbs part of them.
+        shrinkage = len(rows) / residual.size
+        return Level(residual, _deviation(residual), shrinkage, *_strangers(layout, residual))
 
 
 def _deviation(residual: Ints) -> float:
@@ -85,9 +90,7 @@ def _deviation(residual: Ints) -> float:
     errors = np.abs(np.sort(residual, axis=0)[1:-1].mean(axis=0))
     rank = len(errors) * 97 // 100
     # The second figure is the larger when the errors are mostly zero and sometimes not.
-    return max(
-        float(np.sqrt(np.square(errors).mean())), np.partition(errors, rank)[rank] / 1.1 / Z95
-    )
+    return max(float(np.sqrt(np.square(errors).mean())), np.partition(errors, rank)[rank] / Z)
 
 
 def _strangers(layout: Layout, residual: Ints) -> tuple[float, Floats, Floats]:

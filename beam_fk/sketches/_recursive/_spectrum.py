@@ -16,8 +16,6 @@ from beam_fk.sketches._hashing import mix_all
 from beam_fk.sketches._jit import inline, vector_kernel
 from beam_fk.sketches._recursive._rows import ROWS, Layout
 
-# The variance of the mean of the middle three of five normal values, each of variance 1.
-_TRIMMED_VARIANCE = 0.227
 # A level is too crowded to read at t once its load, q·ψ(t)/w, passes this.
 _SATURATED = 3.0
 # Below this t·counter, 1 − cos is a parabola, and ψ(t) = F2·t²/2.
@@ -45,10 +43,16 @@ class _Grid(NamedTuple):
 class Spectrum:
     def __init__(self, layout: Layout, planes: list[Ints]) -> None:
         self._layout, self._planes = layout, planes
-        squares = [np.square(plane, dtype=np.float64).sum(axis=1) for plane in planes]
-        by_level = np.array([np.sort(rows)[1:-1].mean() for rows in squares])
-        variance = 2 * _TRIMMED_VARIANCE * np.square(by_level).sum() / layout.width
-        self.second_moment = Measured(float(by_level.sum()), math.sqrt(variance))
+        value = variance = 0.0
+        for plane in planes:
+            squares = np.square(plane, dtype=np.float64)
+            sums = squares.sum(axis=1)
+            value += np.sort(sums)[1:-1].mean()
+            # A row errs only where two items collide, so its variance is 2·(F2² − F4)/width. The
+            # middle three of five rows do no worse than any three.
+            pairs = np.maximum(sums**2 - np.square(squares).sum(axis=1), 0).mean()
+            variance += 2 * pairs / (3 * layout.width)
+        self.second_moment = Measured(float(value), math.sqrt(variance))
 
     def moment(self, p: float) -> Measured:
         if p == 2 or not self._planes:
@@ -113,16 +117,12 @@ class Spectrum:
             total[rows] += weight * width * measured
             share[rows] += weight * q
             share_squared[rows] += weight**2 * q
-            noise[rows] += weight**2 * width * (np.cosh(2 * measured) - 1) / ROWS
+            noise[rows] += weight**2 * width * 2 * np.sinh(measured) ** 2 / ROWS
             terms += len(rows) * len(sizes)
         psi = total / share
         # No item adds more than 2 to ψ, so the squares of their terms add up to 2ψ at most.
         sampling = 2 * psi * np.maximum(share_squared / share**2 - 1, 0)
-        # cosh(2x) − 1 rounds to nothing at a tiny load, where it should give F2's own variance.
-        least = (psi * self.second_moment.deviation / self.second_moment.value) ** 2
-        return _Grid(
-            turns, spans, psi, np.sqrt(sampling + np.maximum(noise / share**2, least)), terms
-        )
+        return _Grid(turns, spans, psi, np.sqrt(sampling + noise / share**2), terms)
 
     def _weights(self, grid: _Grid, p: float) -> tuple[Floats, float]:
         """Return what multiplies each sample of ψ in F_p, and what multiplies F2.

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beam_fk.sketches._arrays import Floats
-from beam_fk.sketches._recursive._reading import Reading
+from beam_fk.sketches._recursive._reading import Reading, Z
 from beam_fk.sketches._recursive._spectrum import Measured
 from beam_fk.sketches._results import Z95
 
@@ -72,8 +72,8 @@ class Sample:
         too_low, too_high = self._unseen(g)
         below = np.square(np.minimum(np.minimum(down, up), 0)).sum() + too_low**2
         above = np.square(np.maximum(np.maximum(down, up), 0)).sum()
-        lower = value - math.sqrt(Z95**2 * variance + below)
-        return Total(value, lower, value + math.sqrt(Z95**2 * variance + above) + too_high)
+        lower = value - math.sqrt(Z**2 * variance + below)
+        return Total(value, lower, value + math.sqrt(Z**2 * variance + above) + too_high)
 
     def _chance(self, sizes: Floats) -> Floats:
         chance = np.zeros(len(sizes))
