@@ -3,10 +3,13 @@
 import argparse
 import codecs
 import dataclasses
+import datetime
+import re
 
 FORMATS = ("csv", "jsonl", "parquet", "avro", "text")
 DATE_ORDERS = ("dmy", "mdy", "ymd")
-EPOCH_UNITS = ("s", "ms", "us", "ns")
+TIME_UNITS = ("s", "ms", "us", "ns", "excel")
+_ANY_TIME = datetime.datetime(2001, 2, 3, tzinfo=datetime.UTC)
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 
 
@@ -19,6 +22,7 @@ class ReadOptions:
     encoding: str | None = None
     header: int | None = None
     time_format: str | None = None
+    decimal: str | None = None
     skip_bad_rows: bool = False
 
     @classmethod
@@ -49,7 +53,12 @@ def add_read_arguments(parser: argparse.ArgumentParser) -> None:
         type=_time_format,
         metavar="FORMAT",
         help="how to read --time: dmy, mdy or ymd for dates; s, ms, us or ns since 1970; "
-        "or a strptime pattern",
+        "excel for its day numbers; or a strptime pattern",
+    )
+    group.add_argument(
+        "--decimal",
+        choices=("point", "comma"),
+        help="the decimal mark in --weight, which settles whether 1,000 is one or a thousand",
     )
     group.add_argument(
         "--skip-bad-rows",
@@ -69,7 +78,7 @@ def _delimiter(text: str) -> str:
 
 def _encoding(text: str) -> str:
     try:
-        "".encode(text)
+        b"text".decode(text, "replace")
     except (LookupError, ValueError):
         raise argparse.ArgumentTypeError(
             f"{text!r} is no text encoding: try utf-8, utf-16, cp1252 or another of Python's names"
@@ -84,9 +93,16 @@ def _header(text: str) -> int:
 
 
 def _time_format(text: str) -> str:
-    if text not in DATE_ORDERS + EPOCH_UNITS and "%" not in text:
+    if text in DATE_ORDERS + TIME_UNITS:
+        return text
+    try:
+        datetime.datetime.strptime(_ANY_TIME.strftime(text), text)
+        usable = "%" in text
+    except (ValueError, re.error):
+        usable = False
+    if not usable:
         raise argparse.ArgumentTypeError(
-            f"{text!r} is none of {', '.join(DATE_ORDERS + EPOCH_UNITS)}, "
+            f"{text!r} is none of {', '.join(DATE_ORDERS + TIME_UNITS)}, "
             "nor a strptime pattern such as '%d.%m.%Y %Hh%M'"
         )
     return text

@@ -1,0 +1,1 @@
+"""Delimited text, and plain lines as the case with no delimiter."""

@@ -1,0 +1,83 @@
+"""Text encodings. Readers work on UTF-8; bytes that are not are dealt with once they are needed."""
+
+import codecs
+import functools
+import re
+from collections.abc import Callable
+
+import pyarrow as pa
+
+WINDOWS_NOTE = "not UTF-8, so read as Windows-1252; --encoding names another encoding"
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+_UNMARKED = {"utf-16-le": rb"([^\0]\0){2}", "utf-16-be": rb"(\0[^\0]){2}"}
+# As Windows does, the five bytes that the code page leaves out stand for themselves.
+_WINDOWS = "".join(bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(256))
+
+# Undecodable bytes become half a surrogate pair, which no valid UTF-8 holds.
+_KEEP_INVALID = "beam_fk.keep_invalid"
+codecs.register_error(_KEEP_INVALID, lambda error: ("\udcff", error.end))
+
+
+def encoding_of(head: bytes, named: str | None) -> str | None:
+    """The encoding of a file that starts so. None is UTF-8, with Windows-1252 where it is not."""
+    marked = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
+    if marked:
+        return marked
+    if named == "utf-8-sig" or (named and head.startswith(codecs.BOM_UTF8)):
+        return "utf-8"
+    if named not in (None, "utf-16"):
+        return "utf-32-le" if named == "utf-32" else named
+    unmarked = next((name for name, start in _UNMARKED.items() if re.match(start, head)), None)
+    return unmarked or (named and "utf-16-le")
+
+
+def transcoder(encoding: str | None) -> Callable[[bytes], bytes]:
+    """Turns a file's successive chunks into UTF-8. An empty chunk is the end."""
+    if encoding in (None, "utf-8"):
+        return bytes
+    decoder = codecs.getincrementaldecoder(encoding)(_KEEP_INVALID)
+    return lambda chunk: decoder.decode(chunk, not chunk).encode("utf-8", "surrogatepass")
+
+
+@functools.cache
+def can_start_anywhere(encoding: str | None) -> bool:
+    """Whether line ends and quotes can be found in the raw bytes, and decoding begun at one."""
+    if encoding in (None, "utf-8"):
+        return True
+    decoder = codecs.getincrementaldecoder(encoding)("replace")
+    characters = [decoder.decode(bytes([byte])) for byte in range(256)]
+    return all(characters) and characters[:128] == list(map(chr, range(128)))
+
+
+def decode(text: bytes) -> str:
+    try:
+        return text.decode()
+    except UnicodeDecodeError:
+        return codecs.charmap_decode(text, "strict", _WINDOWS)[0]
+
+
+def is_utf8(text: bytes) -> bool:
+    try:
+        text.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def undecodable(encoding: str) -> str:
+    return f"the text is not {encoding} (--encoding names another encoding)"
+
+
+def repair(cells: pa.Array) -> tuple[pa.Array, pa.Array]:
+    """Decode binary cells, and tell which of them were not UTF-8."""
+    encoded = cells.dictionary_encode()
+    distinct = encoded.dictionary.to_pylist()
+    text = pa.array(map(decode, distinct), pa.string())
+    invalid = pa.array([not is_utf8(cell) for cell in distinct])
+    return text.take(encoded.indices), invalid.take(encoded.indices)

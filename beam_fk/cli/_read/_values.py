@@ -1,0 +1,107 @@
+"""Between Python values and Arrow arrays, for the formats and cells that are read one by one."""
+
+import decimal
+import json
+import uuid
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+Path = tuple[str, ...]
+
+EXACT_IN_FLOAT = 2**53
+_MOST_DIGITS = 76
+
+
+def values_at(records: Sequence[Any], path: Path) -> Sequence[Any]:
+    """A nested field of each record, or None where there is none."""
+    for key in path:
+        records = [record.get(key) if type(record) is dict else None for record in records]
+    return records
+
+
+def to_arrow(values: Sequence[Any]) -> tuple[pa.Array, dict[int, str]]:
+    """The values unchanged, in a union if their types differ; and why some could not be kept."""
+    kinds = set(map(type, values)) - {type(None)}
+    if kinds == {int, float} and all(abs(v) < EXACT_IN_FLOAT for v in values if type(v) is int):
+        return pa.array(values, pa.float64()), {}
+    if len(kinds) <= 1:
+        return _of_one_type(values, next(iter(kinds), type(None)))
+    codes = {kind: code for code, kind in enumerate(dict.fromkeys(map(type, values)))}
+    types = np.fromiter((codes[type(value)] for value in values), np.int8, len(values))
+    offsets = np.empty(len(values), np.int32)
+    children = []
+    bad: dict[int, str] = {}
+    for kind, code in codes.items():
+        places = np.flatnonzero(types == code)
+        offsets[places] = np.arange(len(places))
+        child, reasons = _of_one_type([values[place] for place in places.tolist()], kind)
+        children.append(child)
+        bad |= {int(places[at]): reason for at, reason in reasons.items()}
+    return pa.UnionArray.from_dense(pa.array(types), pa.array(offsets), children), bad
+
+
+def _of_one_type(values: Sequence[Any], kind: type) -> tuple[pa.Array, dict[int, str]]:
+    if kind in (dict, list):
+        # Bytes, so that the list [1] and the text "[1]" stay two items.
+        return pa.array([None if v is None else _canonical(v) for v in values], pa.binary()), {}
+    if kind is uuid.UUID:
+        return pa.array([v and v.bytes for v in values], pa.binary(16)).cast(pa.uuid()), {}
+    try:
+        return pa.array(values), {}
+    except OverflowError:
+        reason, wide = f"a number has more than {_MOST_DIGITS} digits", pa.decimal256(_MOST_DIGITS)
+        bad = {at: reason for at, v in enumerate(values) if v and abs(v) >= 10**_MOST_DIGITS}
+        kept = [
+            None if v is None or at in bad else decimal.Decimal(v) for at, v in enumerate(values)
+        ]
+        return pa.array(kept, wide), bad
+    except UnicodeEncodeError:
+        reason = "the text has half of a surrogate pair, which is no character"
+        bad = {at: reason for at, v in enumerate(values) if v and escaped(v) != v}
+        return pa.array([None if at in bad else v for at, v in enumerate(values)], pa.string()), bad
+
+
+def _canonical(value: Any) -> bytes:
+    return json.dumps(value, separators=(",", ":"), sort_keys=True, default=str).encode()
+
+
+def escaped(text: str) -> str:
+    """The text with any half of a surrogate pair spelled out."""
+    return text.encode(errors="backslashreplace").decode()
+
+
+def plain(array: pa.Array) -> pa.Array:
+    """The array without dictionary coding, and as text if its types are mixed."""
+    if pa.types.is_dictionary(array.type):
+        array = array.dictionary_decode()
+    if pa.types.is_union(array.type):
+        return pa.array([None if v is None else str(v) for v in array.to_pylist()], pa.string())
+    return array.cast(pa.string()) if pa.types.is_large_string(array.type) else array
+
+
+def convert_each(
+    array: pa.Array, convert: Callable[[str], int], missing: str
+) -> tuple[np.ndarray, dict[int, str]]:
+    """Convert each distinct value once, from its text. A ValueError is the reason for a bad row."""
+    if not pa.types.is_string(array.type):
+        texts = [None if v is None or v != v else str(v) for v in array.to_pylist()]
+        array = pa.array(texts, pa.string())
+    encoded = array.dictionary_encode(null_encoding="encode")
+    results, reasons = [], {}
+    for code, text in enumerate(encoded.dictionary.to_pylist()):
+        try:
+            if not (text := text and text.strip()):
+                raise ValueError(missing)
+            results.append(convert(text))
+        except ValueError as error:
+            results.append(0)
+            reasons[code] = str(error)
+    codes = encoded.indices.to_numpy()
+    places = np.flatnonzero(np.isin(codes, list(reasons)))
+    bad = {
+        at: reasons[code] for at, code in zip(places.tolist(), codes[places].tolist(), strict=True)
+    }
+    return np.array(results, np.int64)[codes], bad
