@@ -47,9 +47,10 @@ def by_place(pairs: beam.PCollection) -> Any:
 
     It goes through the global window, because Beam would look a sliding window up in the wrong one.
     """
+    hint = beam.typehints.KV[bytes, pair_types(pairs)[1]]
     return beam.pvalue.AsMultiMap(
         pairs
-        | "Place" >> beam.Map(_placed).with_output_types(tuple[bytes, pair_types(pairs)[1]])
+        | "Place" >> beam.Map(_placed).with_output_types(hint)
         | "OneWindow" >> beam.WindowInto(GlobalWindows())
     )
 
@@ -125,7 +126,7 @@ class _BatchFn(beam.DoFn):
 
 
 class _WindowedBatchFn(_BatchFn):
-    def process(  # type: ignore[override]
+    def process(
         self,
         element: Any,
         window: Any = beam.DoFn.WindowParam,

@@ -47,6 +47,7 @@ class _AccumulatorCoder(coders.Coder):
         return 12 * len(accumulator.pending) + (0 if sketch is None else sketch._nbytes())
 
 
+@beam.typehints.with_input_types(Any)
 @beam.typehints.with_output_types(Sketch)
 class SketchCombineFn(beam.CombineFn):
     """Combines items into a sketch, for `CombinePerKey`, `GroupBy.aggregate_field` and the like.
@@ -123,6 +124,7 @@ class SketchCombineFn(beam.CombineFn):
         return accumulator.sketch
 
 
+@beam.typehints.with_input_types(Any)
 @beam.typehints.with_output_types(Sketch)
 class MergeCombineFn(beam.CombineFn):
     """Merges sketches. It learns their parameters from the first, so it starts from None."""

@@ -16,7 +16,7 @@ from apache_beam.utils.timestamp import Timestamp
 from beam_fk.sketches._base import Sketch
 from beam_fk.sketches._checks import check_count
 from beam_fk.transforms import _coders, _keys, _metrics, _records  # noqa: F401 (registers coders)
-from beam_fk.transforms._panes import Revisions, fires_once, revisions
+from beam_fk.transforms._panes import Retrigger, Revisions, fires_once, revisions
 
 # (what the record is of, its pane's index, the record)
 _Entry = tuple[str, int, bytes]
@@ -77,26 +77,7 @@ def _regroup(entries: beam.PCollection, replace: bool) -> tuple[beam.PCollection
     else:
         when, by_pane = trigger.Repeatedly(trigger.AfterCount(1)), not replace
     mode = modes.ACCUMULATING if replace else modes.DISCARDING
-    return entries | "Trigger" >> _Retrigger(when, mode), by_pane
-
-
-class _Retrigger(beam.ParDo):
-    """Changes the trigger alone. `WindowInto` would assign sliding windows a second time."""
-
-    def __init__(self, when: trigger.TriggerFn, mode: Any) -> None:
-        super().__init__(_PassOn())
-        self._when, self._mode = when, mode
-
-    def get_windowing(self, inputs: Any) -> beam.Windowing:
-        old = inputs[0].windowing
-        return beam.Windowing(
-            old.windowfn, self._when, self._mode, allowed_lateness=old.allowed_lateness
-        )
-
-
-class _PassOn(beam.DoFn):
-    def process(self, element: tuple[int, _Entry]) -> Iterator[tuple[int, _Entry]]:
-        yield element
+    return entries | "Trigger" >> Retrigger(when, mode), by_pane
 
 
 class _ToEntry(beam.DoFn):

@@ -37,16 +37,15 @@ def with_no_key(pcoll: beam.PCollection) -> beam.PCollection:
 
 def combine_per_key(pairs: beam.PCollection, fn: beam.CombineFn, any_key: bool) -> beam.PCollection:
     """Combine into sketches. `any_key` admits dates and the like, at a cost for each element."""
-    key_type, value_type = pair_types(pairs)
     if not any_key:
-        hint = beam.typehints.KV[key_type, Sketch]
-        return pairs | "Combine" >> beam.CombinePerKey(fn).with_output_types(hint)
+        return pairs | "Combine" >> beam.CombinePerKey(fn)
+    key_type, value_type = pair_types(pairs)
     codec = KeyCodec(key_type)
     encode = beam.MapTuple(lambda key, value: (codec.encode(key), value))
     return (
         pairs
         | "EncodeKeys" >> encode.with_output_types(beam.typehints.KV[bytes, value_type])
-        | "Combine" >> beam.CombinePerKey(fn).with_output_types(tuple[bytes, Sketch])
+        | "Combine" >> beam.CombinePerKey(fn)
         | "DecodeKeys" >> codec.decode_keys(Sketch)
     )
 

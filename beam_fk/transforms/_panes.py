@@ -13,6 +13,8 @@ from apache_beam.transforms.util import ReshufflePerKey
 from apache_beam.transforms.window import GlobalWindows
 from apache_beam.utils.timestamp import Duration
 
+_DECLARED = "_beam_fk_revises"
+
 
 def micros_of(argument: str, length: Any) -> int:
     """Check a length of time, and return it in microseconds."""
@@ -64,12 +66,37 @@ def require_bounded(pcoll: beam.PCollection, option: str) -> None:
         )
 
 
+class Retrigger(beam.PTransform):
+    """Changes the trigger alone. `WindowInto` would assign sliding windows a second time."""
+
+    def __init__(self, when: trigger.TriggerFn, mode: Any, lateness: Any = None) -> None:
+        super().__init__()
+        self._when, self._mode, self._lateness = when, mode, lateness
+
+    def expand(self, pcoll: beam.PCollection) -> beam.PCollection:
+        old = pcoll.windowing
+        same = pcoll | "PassOn" >> beam.Map(lambda x: x).with_output_types(pcoll.element_type)
+        # As Beam's own Reshuffle does.
+        same._windowing = beam.Windowing(
+            old.windowfn,
+            self._when,
+            self._mode,
+            allowed_lateness=self._lateness or old.allowed_lateness,
+        )
+        return same
+
+
 class Revisions(enum.Enum):
     """Whether a collection holds panes that replace earlier ones, and so must not be added up."""
 
     NONE = enum.auto()
     IN_THEIR_WINDOWS = enum.auto()
     REWINDOWED = enum.auto()
+
+
+def declare_revisions(pcoll: beam.PCollection, revises: bool) -> None:
+    """Tell `revisions` about panes that no trigger made."""
+    setattr(pcoll, _DECLARED, revises)
 
 
 def revisions(pcoll: beam.PCollection) -> Revisions:
@@ -89,11 +116,13 @@ def revisions(pcoll: beam.PCollection) -> Revisions:
         producer = _outside_reshuffle(current.producer)
         step, inputs = producer.transform, producer.inputs
         fn = getattr(step, "dofn", None)
-        if isinstance(step, beam.GroupByKey):
+        if hasattr(current, _DECLARED):
+            revises = getattr(current, _DECLARED)
+        elif isinstance(step, beam.GroupByKey):
             mode = inputs[0].windowing.accumulation_mode
             revises = mode == trigger.AccumulationMode.ACCUMULATING and not fires_once(inputs[0])
         elif fn is not None and (is_stateful_dofn(fn) or _reads_panes(fn)):
-            revises = getattr(fn, "revises_answers", False)
+            revises = False
         else:
             verdict = Revisions.REWINDOWED if isinstance(step, beam.WindowInto) else verdict
             pending += [(source, verdict) for source in inputs]

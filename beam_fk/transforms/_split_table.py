@@ -87,7 +87,7 @@ def _window_into(window: Any) -> beam.WindowInto:
     return beam.WindowInto(window)
 
 
-def _grain(window_fn: WindowFn | None) -> tuple[int, int]:
+def _grain(window_fn: Any) -> tuple[int, int]:
     """Return the length and offset, in microseconds, of spans whose rows share all windows."""
     if type(window_fn) is FixedWindows:
         return window_fn.size.micros, window_fn.offset.micros
@@ -127,7 +127,8 @@ class _Split(beam.DoFn):
         if groups is not None:  # Arrow joins the chunks for each `take` otherwise.
             columns = {label: _plain(items) for label, items in columns.items()}
             weights = None if weights is None else _plain(weights)
-        for rows in groups or [None]:
+        every_row: list[Any] = [None]
+        for rows in groups or every_row:
             key = keys[0 if codes is None else codes[0 if rows is None else rows[0]]]
             # The last row's time, so that no running answer sees a row before it happened.
             time = None if times is None else (times if rows is None else times[rows]).max()

@@ -23,7 +23,7 @@ class Output(NamedTuple):
 
 class Run(NamedTuple):
     outputs: list[Output]
-    metrics: collections.Counter
+    metrics: collections.Counter  # BundleBasedDirectRunner loses some.
 
     @property
     def values(self):
@@ -46,8 +46,8 @@ def _note(
     _SEEN.append(Output(value, bounds, float(timestamp), timing, pane.index))
 
 
-def pipeline(streaming=False, **options):
-    runner = "BundleBasedDirectRunner" if streaming else "FnApiRunner"
+def pipeline(streaming=False, runner=None, **options):
+    runner = runner or ("BundleBasedDirectRunner" if streaming else "FnApiRunner")
     return beam.Pipeline(runner, PipelineOptions([], streaming=streaming, **options))
 
 
@@ -83,6 +83,33 @@ def stream(*events):
         else:
             source.advance_watermark_to(event)
     return source.advance_watermark_to_infinity()
+
+
+class Value:
+    """Value state, and a timer, outside a pipeline."""
+
+    def __init__(self, value=None):
+        self.value = value
+
+    def read(self):
+        return self.value
+
+    def write(self, value):
+        self.value = value
+
+    set = write
+
+    def clear(self):
+        self.value = None
+
+
+class Bag(list):
+    """Bag state outside a pipeline. A bag promises no order."""
+
+    add = list.append
+
+    def read(self):
+        return reversed(self)
 
 
 def moment(items, p):

@@ -118,5 +118,7 @@ def test_discarded_panes_merge_and_accumulated_ones_are_refused():
     assert roll_up(DISCARDING) == {"a": 3, "b": 1}
     with pytest.raises(ValueError, match="count items twice"):
         roll_up(ACCUMULATING)
+    with pytest.raises(ValueError, match="count items twice"):
+        roll_up(ACCUMULATING, beam.Reshuffle())
     first = beam.Filter(lambda _, pane=beam.DoFn.PaneInfoParam: pane.is_first)
     assert roll_up(ACCUMULATING, first) == {"a": 2, "b": 1}

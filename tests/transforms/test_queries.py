@@ -140,6 +140,7 @@ def test_bad_arguments_fail_when_the_pipeline_is_built(make, error, message):
         ([np.arange(3)], {}, "batched=True"),
         ([1, 2], {"weighted": True}, r"pair \(item, weight\), not 1"),
         ([{"a": 1}], {}, "dict"),
+        ([("key", np.arange(3))], {"batched": True}, "use PerKey"),
     ],
 )
 def test_bad_elements_name_the_cure(elements, options, message):

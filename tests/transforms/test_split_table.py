@@ -6,6 +6,7 @@ from decimal import Decimal
 import apache_beam as beam
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pytest
 from apache_beam.transforms import window
 
@@ -20,6 +21,9 @@ TABLE = pa.table(
         "weight": RNG.integers(1, 4, size=200),
         "time": RNG.integers(-500, 500, size=200) / 4,
     }
+)
+MIXED = pa.UnionArray.from_dense(
+    pa.array([0, 1], pa.int8()), pa.array([0, 0], pa.int32()), [pa.array([1]), pa.array(["1"])]
 )
 
 
@@ -66,6 +70,7 @@ def test_several_columns_and_compound_items():
         (pa.array([{"a": 1, "b": "x"}, {"a": 1, "b": None}]), [(1, "x"), (1, None)]),
         (pa.array([True, False]), [True, False]),
         (pa.nulls(2), [None, None]),
+        (MIXED, [1, "1"]),
     ],
 )
 def test_kinds_of_key(column, keys):
@@ -94,8 +99,14 @@ def test_kinds_of_time(time):
     assert pair.timestamp == 86_400
 
 
-def test_a_batch_does_not_carry_the_rest_of_its_column():
-    table = pa.table({"item": np.arange(100_000), "key": np.arange(100_000) == 5})
+def test_a_batch_has_the_time_of_its_last_row():
+    pairs = split(pa.table({"t": [5, 70, 30, 20]}), "t", time="t", window=60)
+    assert [pair.timestamp for pair in pairs] == [30, 70]
+
+
+@pytest.mark.parametrize("encode", [pa.array, pc.dictionary_encode])
+def test_a_batch_does_not_carry_the_rest_of_its_column(encode):
+    table = pa.table({"item": encode(np.arange(100_000)), "key": np.arange(100_000) == 5})
     assert len(pickle.dumps(dict(split(table, "item", by="key"))[True])) < 1000
 
 

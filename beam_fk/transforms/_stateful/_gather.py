@@ -1,4 +1,8 @@
-"""Joins the shards' latest sketches into one for each key and window."""
+"""Joins the shards' sketches into one for each key and window.
+
+Reports arrive in any order, and not every runner holds the watermark for a shard's timer. So the
+timer here only says when to look; the reports' own numbers say when an answer is whole.
+"""
 
 import dataclasses
 from collections.abc import Iterator
@@ -17,14 +21,16 @@ from beam_fk.transforms._stateful._progress import PROGRESS, Progress, new_timer
 from beam_fk.transforms._stateful._shard import Report
 from beam_fk.transforms._stateful._waiting import FAR, MIDDLE, NEAR, Waiting
 
-_LATEST = beam.DoFn.StateParam(BagStateSpec("latest", coders.BytesCoder()))
-_TIMER = new_timer()
+# Each shard's last report that was used, with its last sketch; and the due ones not yet used.
+_KEPT = beam.DoFn.StateParam(BagStateSpec("kept", coders.BytesCoder()))
+_TIMER = new_timer("gather")
 
 
 @dataclasses.dataclass
 class _GatherProgress(Progress):
     now: int | None = None
-    closed_shards: int = 0
+    versions: tuple[int, ...] = ()  # Of each shard's last report that was used.
+    answered: int | None = None  # When the last answer was due.
 
 
 def only_shard(element: tuple[bytes, bytes]) -> Iterator[tuple[bytes, Sketch]]:
@@ -41,9 +47,8 @@ class GatherFn(beam.DoFn):
     could not do this: under most triggers it would add the two, or forget the other shards.
     """
 
-    def __init__(self, shards: int, period: int | None, revises_answers: bool) -> None:
+    def __init__(self, shards: int, period: int | None) -> None:
         self._shards, self._period = shards, period
-        self.revises_answers = revises_answers
 
     def process(
         self,
@@ -71,45 +76,70 @@ class GatherFn(beam.DoFn):
         near: Any = NEAR,
         middle: Any = MIDDLE,
         far: Any = FAR,
-        latest: Any = _LATEST,
+        kept: Any = _KEPT,
         timer: Any = _TIMER,
     ) -> Iterator[WindowedValue]:
         progress = _GatherProgress.read(state)
-        if (now := progress.woken(timestamp)) is None:
+        if (now := progress.woken(timestamp, timer)) is None:
             return
-        progress.now = now
+        progress.now = now = now if progress.now is None else max(now, progress.now)
         waiting = Waiting((near, middle, far), progress.earliest, self._period)
-        ready = [Report.from_bytes(data) for data in waiting.take(now)]
-        progress.closed_shards += sum(report.closed for report in ready)
-        closed = progress.closed_shards == self._shards
-        if news := [report for report in ready if report.sketch]:
-            known = sorted([*map(Report.from_bytes, latest.read()), *news])
-            newest = list({report.shard: report for report in known}.values())
-            if not closed:
-                _replace(latest, newest)
-            if len(newest) == self._shards:
-                sketch = _join([from_bytes(report.sketch) for report in newest])
-                yield progress.next_pane((key, sketch), window, now, closed)
-        if closed:
-            latest.clear()
+        versions = progress.versions or (-1,) * self._shards
+        reports = map(Report.from_bytes, [*kept.read(), *waiting.take(now)])
+        unused = {(report.shard, report.version): report for report in reports}
+        used = [
+            unused.pop((shard, version), Report(shard, -1, 0, 0, b""))
+            for shard, version in enumerate(versions)
+        ]
+        while step := _next_step(used, unused):
+            for report in step:
+                del unused[report.shard, report.version]
+                used[report.shard] = report._replace(
+                    sketch=report.sketch or used[report.shard].sketch
+                )
+            if any(report.sketch for report in step) and all(report.sketch for report in used):
+                due = max(report.due for report in step)
+                progress.answered = due = max(due, progress.answered or due)
+                sketch = join([report.sketch for report in used])
+                yield progress.next_pane((key, sketch), window, due, _all_closed(used))
+
+        kept.clear()
+        if _all_closed(used):
             state.clear()
             return
+        for report in [*used, *unused.values()]:
+            kept.add(report.to_bytes())
+            _metrics.count_write(len(report.sketch))
         if (first := waiting.first_due) is not None:
             progress.wake_by(first, timer)
+        progress.versions = tuple(report.version for report in used)
         progress.write(state)
 
 
-def _replace(bag: Any, reports: list[Report]) -> None:
-    bag.clear()
-    for report in reports:
-        bag.add(report.to_bytes())
-        _metrics.count_write(len(report.sketch))
+def _next_step(used: list[Report], unused: dict[tuple[int, int], Report]) -> list[Report]:
+    """Return the reports to use next, or none if a shard has yet to be heard from.
+
+    Shards move in step, unless late data reached them on different sides of a timer. One that fell
+    behind then catches up alone, since the others have nothing more to say.
+    """
+    following = (unused.get((last.shard, last.version + 1)) for last in used)
+    heads = [report for report in following if report is not None]
+    if len(heads) == len(used):
+        due = min(report.due for report in heads)
+        return [report for report in heads if report.due == due]
+    events = max(report.events for report in used)
+    return [report for report in heads if report.events <= events]
 
 
-def _join(shards: list[Sketch]) -> Sketch:
-    first, *others = shards
-    if not first.linear:
-        return ShardedSketch(shards)
+def _all_closed(reports: list[Report]) -> bool:
+    return all(report.closed for report in reports)
+
+
+def join(shards: list[bytes]) -> Sketch:
+    """Make one sketch of the shards' encoded sketches."""
+    first, *others = map(from_bytes, shards)
+    if others and not first.linear:
+        return ShardedSketch([first, *others])
     for other in others:
         first.merge(other)
     return first

@@ -14,9 +14,9 @@ from beam_fk.transforms._schedule import instant, millis
 PROGRESS = DoFn.StateParam(ReadModifyWriteStateSpec("progress", coders.FastPrimitivesCoder()))
 
 
-def new_timer() -> Any:
+def new_timer(name: str) -> Any:
     """Beam ties a timer to one callback, so each DoFn needs its own."""
-    return DoFn.TimerParam(TimerSpec("due", TimeDomain.WATERMARK))
+    return DoFn.TimerParam(TimerSpec(f"beam_fk_{name}", TimeDomain.WATERMARK))
 
 
 @dataclasses.dataclass
@@ -46,10 +46,11 @@ class Progress:
             self.wake = time
             timer.set(instant(time))
 
-    def woken(self, timestamp: Timestamp) -> int | None:
+    def woken(self, timestamp: Timestamp, timer: Any) -> int | None:
         """Return the time reached, or None if this timer was replaced and fired all the same."""
         now = self.wake
-        if now is None or millis(timestamp) < now:
+        if now is not None and millis(timestamp) < now:
+            timer.set(instant(now))  # The stale firing may have cleared it.
             return None
         self.wake = None
         return now

@@ -21,18 +21,24 @@ from beam_fk.transforms._stateful._progress import PROGRESS, Progress, new_timer
 from beam_fk.transforms._stateful._waiting import FAR, MIDDLE, NEAR, Waiting
 
 _SHARD_BYTES = 4
-_REPORT_HEADER = struct.Struct("<Iqq?")
-_TIMER = new_timer()
+_REPORT_HEADER = struct.Struct("<Iqqq")
+# A closed shard has had every event that it ever will.
+_ALL_EVENTS = 2**63 - 1
+_TIMER = new_timer("shard")
 
 
 class Report(NamedTuple):
     """What a shard tells the gatherer."""
 
     shard: int
-    version: int
+    version: int  # 0, 1, 2 and so on.
     due: int
-    closed: bool
+    events: int  # The batches so far, and the window's end. Every shard gets the same ones.
     sketch: bytes  # Empty if there is no new answer.
+
+    @property
+    def closed(self) -> bool:
+        return self.events == _ALL_EVENTS
 
     def to_bytes(self) -> bytes:
         return _REPORT_HEADER.pack(*self[:-1]) + self.sketch
@@ -52,6 +58,9 @@ def to_shards(element: Any, shards: int) -> Iterator[Any]:
 @dataclasses.dataclass
 class _ShardProgress(Progress):
     open: int | None = None  # Batches due by this time go straight into the sketch.
+    reports: int = 0
+    events: int = 0
+    reported_events: int = 0
     changed: bool = False
     closed: bool = False
 
@@ -65,7 +74,6 @@ class ShardFn(beam.DoFn):
 
     def __init__(self, recipe: Recipe, schedule: Schedule, bounded: bool) -> None:
         self._recipe, self._schedule, self._bounded = recipe, schedule, bounded
-        self.revises_answers = schedule.period is not None or schedule.lateness > 0
 
     def setup(self) -> None:
         self._store = SketchStore(self._recipe.create)
@@ -114,21 +122,26 @@ class ShardFn(beam.DoFn):
         timer: Any = _TIMER,
     ) -> Iterator[WindowedValue]:
         progress = _ShardProgress.read(state)
-        if (now := progress.woken(timestamp)) is None:
+        if (now := progress.woken(timestamp, timer)) is None:
             return
         schedule = self._schedule
         shard, key = int.from_bytes(shard_key[:_SHARD_BYTES]), shard_key[_SHARD_BYTES:]
         end, expiry = schedule.end(window), schedule.expiry(window)
         due, closed = min(now, end), now >= expiry
         # As with a trigger, a window's end brings a pane even if an early one said it all.
-        owed = not (progress.final_panes or isinstance(window, GlobalWindow))
-        if progress.changed or (owed and now >= end):
-            data = self._store.read(stamp, log).to_bytes()
-            report = Report(shard, progress.panes, due, closed, data)
-            yield progress.next_pane((key, report.to_bytes()), window, due, closed)
-        elif closed:
-            report = Report(shard, progress.panes, due, closed, b"")
-            yield WindowedValue((key, report.to_bytes()), instant(due), (window,))
+        if now >= end and not progress.final_panes and not isinstance(window, GlobalWindow):
+            progress.changed = True
+            progress.events += 1
+        events = _ALL_EVENTS if closed else progress.events
+        if events > progress.reported_events:
+            data = self._store.read(stamp, log).to_bytes() if progress.changed else b""
+            output = key, Report(shard, progress.reports, due, events, data).to_bytes()
+            progress.reports += 1
+            progress.reported_events = events
+            if progress.changed:
+                yield progress.next_pane(output, window, due, closed)
+            else:
+                yield WindowedValue(output, instant(due), (window,))
         if closed:
             self._store.clear(stamp, log)
             # The runner drops this mark with the window. It is for those that pass on expired
@@ -154,6 +167,7 @@ class ShardFn(beam.DoFn):
             for batch in batches:
                 feed(sketch, batch)
 
+        progress.events += len(batches)
         batches = [batch for batch in batches if len(batch) or batch.missing]
         if batches:
             self._store.update(stamp, log, add_all)

@@ -68,4 +68,5 @@ class _Scatter(beam.DoFn):
 def _permute(group: Any, salt: int) -> Any:
     (key, due, bucket), parts = group
     batch = Batch.concat(list(parts))
-    return key, (due, batch.take(_generator(batch, salt, bucket).permutation(len(batch))))
+    order = _generator(batch, salt, bucket).permutation(len(batch))
+    return key, (due, batch.take(order).with_missing(batch.missing))

@@ -1,16 +1,19 @@
 """Wires the stateful stage together, and refuses what it cannot answer rightly."""
 
 import logging
+from typing import Any
 
 import apache_beam as beam
+from apache_beam.transforms.util import ReshufflePerKey
 
 from beam_fk.sketches._base import Sketch
-from beam_fk.transforms import _panes
+from beam_fk.transforms import _panes, _runners
 from beam_fk.transforms._batching import BATCH_TYPE, batches
 from beam_fk.transforms._keys import KeyCodec, pair_types
 from beam_fk.transforms._recipe import Recipe
 from beam_fk.transforms._schedule import Schedule
 from beam_fk.transforms._stateful._gather import GatherFn, only_shard
+from beam_fk.transforms._stateful._grouped import sketch_groups
 from beam_fk.transforms._stateful._shard import ShardFn, to_shards
 from beam_fk.transforms._stateful._shuffle import in_random_order
 
@@ -34,19 +37,36 @@ def sketch_in_state(
     pieces = batches(pcoll, recipe, codec, keyed, schedule)
     if shuffle:
         pieces = in_random_order(pieces, recipe.seed)
-    shard_fn = ShardFn(recipe, schedule, pcoll.is_bounded)
-    gather = (
-        beam.FlatMap(only_shard)
-        if shards == 1
-        else beam.ParDo(GatherFn(shards, period, shard_fn.revises_answers))
-    )
-    return (
-        pieces
-        | "Split" >> beam.FlatMap(to_shards, shards).with_output_types(BATCH_TYPE)
-        | "Shard" >> beam.ParDo(shard_fn).with_output_types(tuple[bytes, bytes])
-        | "Gather" >> gather.with_output_types(tuple[bytes, Sketch])
-        | "DecodeKeys" >> codec.decode_keys(Sketch)
-    )
+    if _runners.holds_watermark_for_timers(pcoll.pipeline):
+        joined = _shard_and_gather(pieces, recipe, shards, schedule)
+    elif pcoll.is_bounded:
+        joined = sketch_groups(pieces, recipe, shards)
+    else:
+        joined = _runners.never_expire(_shard_and_gather(pieces, recipe, shards, schedule))
+    sketches = joined | "DecodeKeys" >> codec.decode_keys(Sketch)
+    _panes.declare_revisions(sketches, period is not None or lateness > 0)
+    return sketches
+
+
+def _shard_and_gather(
+    pieces: beam.PCollection, recipe: Recipe, shards: int, schedule: Schedule
+) -> beam.PCollection:
+    parts = pieces | "Split" >> beam.FlatMap(to_shards, shards).with_output_types(BATCH_TYPE)
+    shard_fn = ShardFn(recipe, schedule, pieces.is_bounded)
+    reports = _apply_stateful(parts, "Shard", shard_fn, bytes)
+    if shards == 1:
+        return reports | "Open" >> beam.FlatMap(only_shard).with_output_types(tuple[bytes, Sketch])
+    return _apply_stateful(reports, "Gather", GatherFn(shards, schedule.period), Sketch)
+
+
+def _apply_stateful(
+    pairs: beam.PCollection, label: str, fn: beam.DoFn, value_type: Any
+) -> beam.PCollection:
+    if not _runners.groups_for_state(pairs.pipeline):
+        hint = pairs.element_type
+        pairs |= f"GroupFor{label}" >> ReshufflePerKey()
+        pairs.element_type = hint
+    return pairs | label >> beam.ParDo(fn).with_output_types(beam.typehints.KV[bytes, value_type])
 
 
 def _check(pcoll: beam.PCollection, recipe: Recipe, period: int | None, shuffle: bool) -> None:

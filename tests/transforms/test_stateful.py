@@ -1,0 +1,202 @@
+import apache_beam as beam
+import numpy as np
+import pytest
+from apache_beam.runners.direct.direct_userstate import DirectUserStateContext
+from apache_beam.transforms import trigger, window
+
+import beam_fk as fk
+from beam_fk.transforms import _batching
+from beam_fk.transforms._stateful import _shuffle
+from tests.transforms.harness import moment, pipeline, run, stamped, stream
+
+METHOD = {"method": "pick-and-drop"}
+FIXED = window.FixedWindows(10)
+each_runner = pytest.mark.parametrize("runner", ["FnApiRunner", "BundleBasedDirectRunner"])
+each_sharding = pytest.mark.parametrize("shards", [1, 3])
+
+
+def panes(result):
+    return [(o.window, o.timing, o.index, o.value.value) for o in result.outputs]
+
+
+@each_runner
+@each_sharding
+def test_one_answer_over_all_shards(shards, runner):
+    items = [i % 50 for i in range(500)] + [7] * 30
+    query = fk.Profile.Globally(top=1, shards=shards, **METHOD)
+    profile = run([*items, None], query, runner=runner).only
+    assert (profile.count, profile.missing) == (530, 1)
+    assert profile.moments[3] == (*[moment(items, 3)] * 3, True)
+    assert list(profile.heavy_hitters) == [(7, 40, 40, 40)]
+
+
+@each_sharding
+def test_keys_and_sliding_windows(shards):
+    events = [(12, ("x", ("a", 1))), (1, ("x", ("a", 2))), (2, (None, ("b", 1)))]
+    windows = beam.WindowInto(window.SlidingWindows(20, 10))
+    result = run(
+        events, stamped(), windows, fk.Moment.PerKey(3, weighted=True, shards=shards, **METHOD)
+    )
+    assert len(result.outputs) == 5
+    assert {(o.value[0], o.window[0]): o.value[1].value for o in result.outputs} == {
+        ("x", -10): 8,
+        ("x", 0): 27,
+        ("x", 10): 1,
+        (None, -10): 1,
+        (None, 0): 1,
+    }
+
+
+def test_a_large_stream_on_several_workers():
+    items = np.random.default_rng(0).zipf(1.15, 200_000)
+    truth = float((np.unique(items, return_counts=True)[1].astype(float) ** 3).sum())
+    query = fk.Sketch.Globally(epsilon=0.1, batched=True, shards=2, **METHOD)
+    estimate = run(np.split(items, 8), query, direct_num_workers=3).only.moment(3)
+    assert not estimate.exact
+    assert estimate.lower <= truth <= estimate.upper
+    assert estimate.value == pytest.approx(truth, rel=0.1)
+
+
+@each_sharding
+def test_late_data_updates_the_answer_until_the_window_expires(shards):
+    events = stream([(1, "a"), (2, "b"), (11, "c")], 15, [(3, "a")], 22, [(4, "a")], 35, [(5, "a")])
+    windows = beam.WindowInto(window.FixedWindows(10), allowed_lateness=20)
+    result = run(events, windows, fk.Moment.Globally(3, shards=shards, **METHOD))
+    assert panes(result) == [
+        ((0, 10), "ON_TIME", 0, 2),
+        ((0, 10), "LATE", 1, 9),
+        ((10, 20), "ON_TIME", 0, 1),
+        ((0, 10), "LATE", 2, 28),
+    ]
+
+
+@each_sharding
+@pytest.mark.parametrize("method", ["pick-and-drop", "recursive"])
+def test_running_answers_cover_their_periods_and_no_more(method, shards):
+    events = stream(
+        [(25, "a"), (1, "a"), (12, "b")], 10, [(13, "a")], 20, [(2, "c")], 60, [(71, "b")], 80
+    )
+    result = run(events, fk.Moment.Globally(3, method=method, emit_every=10, shards=shards))
+    found = [(round(o.timestamp), o.value.value) for o in result.outputs]
+    assert found == [(10, 1), (20, 9), (30, 29), (80, 36)]
+
+
+@each_runner
+@each_sharding
+def test_running_answers_on_bounded_input_in_any_order(shards, runner):
+    events = [(time, "a") for time in (35, 1, 15, 2, 16, 22, 8)]
+    windows = beam.WindowInto(window.FixedWindows(25))
+    query = fk.Moment.Globally(1, emit_every=10, shards=shards)
+    result = run(events, stamped(), windows, query, runner=runner)
+    assert sorted(panes(result)) == [
+        ((0, 25), "EARLY", 0, 3),
+        ((0, 25), "EARLY", 1, 5),
+        ((0, 25), "ON_TIME", 2, 6),
+        ((25, 50), "EARLY", 0, 1),
+        ((25, 50), "ON_TIME", 1, 1),
+    ]
+
+
+def test_a_backlog_of_periods_comes_out_in_order():
+    times = [15, 1, 700, 7, 30, 9, 7]
+    events = [(time, "a") for time in times]
+    query = fk.Moment.Globally(1, emit_every=1, shards=2)
+    result = run(stream(events[:2], 0, events[2:]), query)
+    found = [(round(o.timestamp), o.value.value) for o in result.outputs]
+    assert found == [(end + 1, sum(time <= end for time in times)) for end in sorted(set(times))]
+
+
+def test_a_later_grouping_gets_every_answer():
+    events = stream([(1, "a")], 15, [(21, "a"), (22, "a")])
+    largest = beam.CombineGlobally(max).without_defaults()
+    result = run(events, beam.WindowInto(FIXED), fk.Moment.Globally(3, **METHOD), largest)
+    assert [estimate.value for estimate in result.values] == [1, 8]
+
+
+def test_two_stateful_questions_of_one_collection_on_several_workers():
+    @beam.ptransform_fn
+    def both(items):
+        return [items | fk.Moment.Globally(p, shards=2, **METHOD) for p in (3, 4)] | beam.Flatten()
+
+    result = run(["a", "b"] * 10, both(), direct_num_workers=3)
+    assert sorted(estimate.value for estimate in result.values) == [2_000, 20_000]
+
+
+def test_an_expired_window_leaves_no_sketch_in_state(monkeypatch):
+    sizes = {}
+    commit = DirectUserStateContext.commit
+
+    def measure(context):
+        for (key, _, spec), state in context.cached_states.items():
+            value = state.read()
+            sizes[key, spec.name] = list(value) if hasattr(state, "add") else value
+        commit(context)
+
+    monkeypatch.setattr(DirectUserStateContext, "commit", measure)
+    windows = beam.WindowInto(window.FixedWindows(10), allowed_lateness=5)
+    query = fk.Moment.Globally(3, shards=2, emit_every=4, **METHOD)
+    run(stream([(1, "a"), (9, "b")], 12, 20), windows, query)
+    assert {"log", "near", "kept"} <= {name for _, name in sizes}
+    assert {name for (_, name), value in sizes.items() if value} == {"progress"}
+
+
+def test_shuffle_cures_sorted_input(monkeypatch):
+    monkeypatch.setattr(_shuffle, "BUCKET_ROWS", 50_000)
+    items = np.repeat(np.arange(40_000), 10)
+    batches = [*np.split(items, 8), [None]]
+    options = {"method": "random-order", "epsilon": 0.1, "batched": True, "shards": 2}
+    with pytest.raises(Exception, match="shuffle=True"):
+        run(batches, fk.Moment.Globally(2, **options))
+    profile = run(batches, fk.Profile.Globally(2, shuffle=True, **options)).only
+    assert (profile.count, profile.missing) == (400_000, 1)
+    assert profile.moments[2].value == pytest.approx(4_000_000, rel=0.1)
+
+
+def test_shuffle_keeps_keys_and_sliding_windows_apart():
+    events = [(1, ("x", "a")), (12, ("x", "a")), (12, ("y", "a"))]
+    windows = beam.WindowInto(window.SlidingWindows(20, 10))
+    query = fk.Moment.PerKey(2, method="random-order", shuffle=True)
+    result = run(events, stamped(), windows, query)
+    found = sorted((o.value[0], o.window[0], o.value[1].value) for o in result.outputs)
+    assert found == [("x", -10, 1), ("x", 0, 4), ("x", 10, 1), ("y", 0, 1), ("y", 10, 1)]
+
+
+def test_a_huge_element_is_cut_up(monkeypatch):
+    monkeypatch.setattr(_batching, "_FLUSH_ROWS", 30)
+    result = run([[None, *range(100)]], fk.Sketch.Globally(batched=True, shards=1, **METHOD))
+    assert (result.only.count, result.only.missing) == (100, 1)
+    assert result.metrics["state_writes"] == 3
+
+
+def test_negative_weights_are_refused_with_the_cure():
+    with pytest.raises(Exception, match="recursive"):
+        run([("a", -1)], fk.Moment.Globally(3, weighted=True, **METHOD))
+
+
+def test_running_answers_of_a_linear_method_take_deletions():
+    events = stream([(1, ("a", 3))], 10, [(11, ("a", -1))], 20)
+    result = run(events, fk.Moment.Globally(2, weighted=True, emit_every=10))
+    assert [estimate.value for estimate in result.values] == [9, 4]
+
+
+EARLY = beam.WindowInto(
+    FIXED, trigger.AfterWatermark(trigger.AfterCount(1)), trigger.AccumulationMode.ACCUMULATING
+)
+
+
+@pytest.mark.parametrize(
+    ("bounded", "windows", "options", "message"),
+    [
+        (True, beam.WindowInto(window.Sessions(5)), METHOD, "method='recursive'"),
+        (False, beam.WindowInto(window.GlobalWindows()), METHOD, "emit_every"),
+        (False, beam.WindowInto(window.GlobalWindows()), {}, "emit_every"),
+        (False, beam.WindowInto(FIXED), {"shuffle": True, **METHOD}, "bounded"),
+        (False, beam.WindowInto(FIXED), {"exact_counts": True}, "bounded"),
+        (True, beam.WindowInto(window.Sessions(5)), {"exact_counts": True}, "do not merge"),
+        (True, EARLY, {"exact_counts": True}, "default trigger"),
+    ],
+)
+def test_refusals(bounded, windows, options, message):
+    items = pipeline(not bounded) | (beam.Create([1]) if bounded else stream([(1, 1)])) | windows
+    with pytest.raises(ValueError, match=message):
+        _ = items | fk.HeavyHitters.Globally(**options)
