@@ -74,10 +74,11 @@ def hash_bytes(data: Bytes, start: int, stop: int, salt: np.uint64) -> np.uint64
     while stop - start >= 8:
         state = mix(state ^ _load_word(data, start))
         start += 8
-    last = _U(0)
     if start + 8 <= len(data):
         last = _load_word(data, start) & ((_U(1) << _U(8 * (stop - start))) - _U(1))
     else:
-        for i in range(stop - start):
-            last |= _U(data[start + i]) << _U(8 * i)
+        last = _U(0)
+        while stop > start:
+            stop -= 1
+            last = last << _U(8) | _U(data[_U(stop)])
     return mix(state ^ last)

@@ -21,6 +21,14 @@ def kernel(function: Callable[..., Any], **options: Any) -> Compiled:
         return numba.njit(**options)(function)
 
 
+def bare_kernel(function: Callable[..., Any]) -> Compiled:
+    """A kernel that allocates no array, and so can do without reference counts.
+
+    Otherwise each array passed to an inlined function costs two atomic operations a call.
+    """
+    return kernel(function, _nrt=False)
+
+
 def vector_kernel(function: Callable[..., Any]) -> Compiled:
     """A kernel whose floating-point sums may be reordered, so that they run as SIMD."""
     return kernel(function, fastmath={"reassoc", "contract", "nsz"})

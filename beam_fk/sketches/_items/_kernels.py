@@ -5,16 +5,16 @@ import numpy as np
 from beam_fk.sketches._arrays import Bytes, Ints, Keys
 from beam_fk.sketches._hashing import hash_bytes, unmix
 from beam_fk.sketches._items._kinds import FIRST_BYTE_KIND, PART_HEADER, SALTS
-from beam_fk.sketches._jit import kernel
+from beam_fk.sketches._jit import bare_kernel
 
 
-@kernel
+@bare_kernel
 def hash_spans(kinds: Bytes, starts: Ints, stops: Ints, data: Bytes, keys: Keys) -> None:
     for i in range(len(keys)):
         keys[i] = hash_bytes(data, starts[i], stops[i], SALTS[kinds[i]])
 
 
-@kernel
+@bare_kernel
 def find_zeros(data: Bytes, places: Ints) -> int:
     """Note where the zero bytes are, as far as there is room, and return how many there are."""
     found, last = 0, len(places) - 1
@@ -24,7 +24,7 @@ def find_zeros(data: Bytes, places: Ints) -> int:
     return found
 
 
-@kernel
+@bare_kernel
 def copy_spans(data: Bytes, starts: Ints, stops: Ints, target: Bytes, places: Ints) -> None:
     for i in range(len(starts)):
         source, place = np.uint64(starts[i]), np.uint64(places[i])
@@ -32,13 +32,13 @@ def copy_spans(data: Bytes, starts: Ints, stops: Ints, target: Bytes, places: In
             target[place + j] = data[source + j]
 
 
-@kernel
+@bare_kernel
 def words_of(keys: Keys, kinds: Bytes, words: Keys) -> None:
     for i in range(len(keys)):
         words[i] = unmix(keys[i]) ^ SALTS[kinds[i]]
 
 
-@kernel
+@bare_kernel
 def write_part_headers(kinds: Bytes, words: Ints, sizes: Ints, target: Bytes, places: Ints) -> None:
     for i in range(len(kinds)):
         target[places[i]] = kinds[i]
@@ -47,7 +47,7 @@ def write_part_headers(kinds: Bytes, words: Ints, sizes: Ints, target: Bytes, pl
             target[places[i] + j] = word >> (8 * (j - 1))
 
 
-@kernel
+@bare_kernel
 def group(keys: Keys, slots: Ints, groups: Ints, firsts: Ints) -> int:
     """Number the distinct keys in order of appearance, and note the first row of each.
 

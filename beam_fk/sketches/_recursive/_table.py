@@ -6,10 +6,10 @@ import numpy as np
 
 from beam_fk.sketches._arrays import Bools, frozen
 from beam_fk.sketches._items import Batch, Column
-from beam_fk.sketches._recursive._ingest import ARENA_FULL, DONE, ENTRY, index, ingest
-from beam_fk.sketches._recursive._rows import DEEPEST
+from beam_fk.sketches._recursive._ingest import ARENA_FULL, BLOCK, DONE, ENTRY, index, ingest
+from beam_fk.sketches._recursive._rows import DEEPEST, ROWS
 from beam_fk.sketches._recursive._selection import admission_floor, select
-from beam_fk.sketches._recursive._summary import Summary, deepened, keep_names
+from beam_fk.sketches._recursive._summary import Summary, keep_names
 
 _NAME_LIMITS = ((16, 1 << 40), (1 << 40, 8 << 20))
 _SPARE_ARENA = 1 << 17
@@ -21,9 +21,9 @@ class Table:
 
     def __init__(self, summary: Summary) -> None:
         self._layout = summary.layout
-        self._counters = summary.counters.copy()
-        self._deletions = 0
-        self._allocate(summary.depth + 1)
+        self.depth, self._deletions = summary.depth, 0
+        self._allocate(self.depth + 2)
+        self._counters[: self.depth] = summary.counters
         column = summary.candidates.column
         self._arena, self._used = column.data.copy(), len(column.data)
         entries = np.zeros(column.rows, ENTRY)
@@ -34,19 +34,16 @@ class Table:
         for level in range(summary.depth + 1):
             self._install(level, entries.take(np.flatnonzero(levels == level)))
 
-    @property
-    def depth(self) -> int:
-        return len(self._counters)
-
     def add(self, batch: Batch, signed: bool) -> None:
         keys, kinds, starts, stops, data = batch.column
         updates = keys, batch.weights if batch.weighted else _NO_WEIGHTS, kinds, starts, stops, data
+        scratch = np.empty((5, BLOCK), np.uint64), np.empty((2 * ROWS, BLOCK), np.int64)
         row, reason = 0, 0
         while reason != DONE:
-            lists = self._entries, self._slots, self._sizes, self._floors
-            row, reason, self._used = ingest(
-                *updates, row, self._layout.salt, self._counters, *lists, self._arena, self._used
-            )
+            counters = self.depth, self._counters.ravel()
+            lists = self._entries, self._entries.ravel(), self._tags, self._numbers
+            state = *counters, *lists, self._sizes, self._floors, *scratch, self._arena
+            row, reason, self._used = ingest(*updates, row, self._layout.salt, *state, self._used)
             if reason == ARENA_FULL:
                 self._rebuild_arena(stops[row] - starts[row])
             elif reason == self.depth:
@@ -61,14 +58,20 @@ class Table:
                 self._cut(level, signed)
 
     def summary(self, signed: bool) -> Summary:
-        return Summary.settle(self._layout, self._counters.copy(), *self._candidates(), signed)
+        counters = self._counters[: self.depth].copy()
+        return Summary.settle(self._layout, counters, *self._candidates(), signed)
 
     def _allocate(self, lists: int) -> None:
         room = 2 * self._layout.width
+        buckets = 1 << (room // 2 - 1).bit_length()
+        self._counters = np.zeros((lists, ROWS, self._layout.width), np.int64)
         self._entries = np.zeros((lists, room), ENTRY)
-        slot_type = np.uint16 if room < 1 << 16 else np.uint32
-        self._slots = np.zeros((lists, 4 << (room - 1).bit_length()), slot_type)
+        self._tags = np.zeros((lists, buckets), np.uint64)
+        self._numbers = np.zeros((lists, 8 * buckets), np.uint16 if room <= 1 << 16 else np.uint32)
         self._sizes, self._floors = np.zeros(lists, np.int64), np.zeros(lists, np.int64)
+
+    def _arrays(self) -> tuple[Any, ...]:
+        return self._counters, self._entries, self._tags, self._numbers, self._sizes, self._floors
 
     def _list(self, level: int) -> Any:
         return self._entries[level, : self._sizes[level]]
@@ -76,8 +79,8 @@ class Table:
     def _install(self, level: int, entries: Any, cut: int = 0) -> None:
         self._entries[level, : len(entries)] = entries
         self._sizes[level] = len(entries)
-        self._slots[level] = 0
-        index(self._entries[level], len(entries), self._slots[level], self._layout.salt)
+        self._tags[level] = 0
+        index(self._entries, len(entries), self._tags, self._numbers, level, self._layout.salt)
         if level < self.depth:
             floor = admission_floor(self._counters[level])
             self._floors[level] = floor and max(floor, cut)
@@ -96,13 +99,12 @@ class Table:
             return self._install(depth, tail)
         if depth == DEEPEST:
             raise ValueError("the items were chosen against this sketch's seed; use another seed")
-        old = self._entries, self._slots, self._sizes, self._floors
-        self._allocate(depth + 2)
-        for new, kept in zip(
-            (self._entries, self._slots, self._sizes, self._floors), old, strict=True
-        ):
-            new[:depth] = kept[:depth]
-        self._counters = deepened(self._counters, depth + 1)
+        if depth + 2 > len(self._sizes):
+            old = self._arrays()
+            self._allocate(2 * depth + 4)  # Pages that are never touched cost no memory.
+            for new, kept in zip(self._arrays(), old, strict=True):
+                new[:depth] = kept[:depth]
+        self.depth += 1
         deeper = self._layout.levels(tail["key"]) > depth
         self._install(depth, tail.take(np.flatnonzero(~deeper)))
         self._install(depth + 1, tail.take(np.flatnonzero(deeper)))
