@@ -47,6 +47,8 @@ _SCHEMA = fastavro.parse_schema(
 )
 _FIELDS = {"column", "key", "window_start", "window_end", "sketch"}
 _SEAL = "beam_fk.seal"
+# Sketches give True back as 1, so the command notes here which columns held booleans.
+_BOOLEANS = "beam_fk.booleans"
 _UNFINISHED = ".beam-fk-unfinished-"
 _SPOOL_BYTES = 32 << 20
 
@@ -99,10 +101,10 @@ def _decode(fields: dict[str, Any]) -> Record:
 
 
 class _Seal:
-    """The number and the checksum of a file's records."""
+    """The number and the checksum of a file's records, which also covers its note of booleans."""
 
-    def __init__(self) -> None:
-        self.records = self._crc = 0
+    def __init__(self, booleans: str | None) -> None:
+        self.records, self._crc = 0, zlib.crc32((booleans or "").encode())
 
     def add(self, datum: bytes) -> None:
         self.records += 1
@@ -112,22 +114,23 @@ class _Seal:
         return f"{self.records} {self._crc:08x}"
 
 
-def write_file(path: str, records: Iterable[Record]) -> None:
+def write_file(path: str, records: Iterable[Record], booleans: str | None = None) -> None:
     """Write one file. If this fails or is interrupted, an earlier file at `path` stays whole."""
-    write_encoded(path, map(encode, records))
+    write_encoded(path, map(encode, records), booleans)
 
 
-def write_encoded(path: str, data: Iterable[bytes]) -> None:
+def write_encoded(path: str, data: Iterable[bytes], booleans: str | None = None) -> None:
     """Like `write_file`, for records that went through `encode`."""
-    seal = _Seal()
+    seal = _Seal(booleans)
     with tempfile.SpooledTemporaryFile(_SPOOL_BYTES) as spool:
         for datum in data:
             seal.add(datum)
             spool.write(datum)
         spool.seek(0)
         records = (fastavro.schemaless_reader(spool, _SCHEMA) for _ in range(seal.records))
+        header = {_SEAL: str(seal)} | ({_BOOLEANS: booleans} if booleans else {})
         with replacing(path) as out:
-            fastavro.writer(out, _SCHEMA, records, metadata={_SEAL: str(seal)})
+            fastavro.writer(out, _SCHEMA, records, metadata=header)
 
 
 @contextlib.contextmanager
@@ -159,12 +162,27 @@ def match_files(pattern: str) -> list[str]:
 
 def read_file(path: str) -> Iterator[Record]:
     """Yield a file's records, having first checked all of it."""
+    with _opened(path) as file:  # One handle for both passes, in case the file is replaced.
+        _check(file)
+        file.seek(0)
+        yield from map(_decode, fastavro.reader(file))  # type: ignore[arg-type]
+
+
+def read_booleans(path: str) -> str | None:
+    """Return the text that `write_file` was given. Only `read_file` checks it for damage."""
+    with _opened(path) as file:
+        return fastavro.reader(file).metadata.get(_BOOLEANS)
+
+
+@contextlib.contextmanager
+def _opened(path: str) -> Iterator[IO[bytes]]:
+    """Open an Avro file. Whatever goes wrong while it is read becomes a `SketchFileError`."""
     try:
-        # One handle for both passes, in case the file is replaced meanwhile.
         with FileSystems.open(path, compression_type=CompressionTypes.UNCOMPRESSED) as file:
-            _check(file)
+            if file.read(4) != b"Obj\x01":
+                raise ValueError("it does not start as Avro files do")
             file.seek(0)
-            yield from map(_decode, fastavro.reader(file))  # type: ignore[arg-type]
+            yield file
     except OSError as error:
         raise SketchFileError(f"{path}: cannot be read: {error.strerror or error}") from error
     except Exception as error:  # On damaged bytes, fastavro raises errors of any type.
@@ -173,13 +191,10 @@ def read_file(path: str) -> Iterator[Record]:
 
 
 def _check(file: IO[bytes]) -> None:
-    if file.read(4) != b"Obj\x01":
-        raise ValueError("it does not start as Avro files do")
-    file.seek(0)
     reader: Any = fastavro.reader(file)
     if absent := _FIELDS - {field["name"] for field in reader.writer_schema.get("fields", ())}:
         raise ValueError(f"its records have no field {', '.join(sorted(absent))}")
-    seal = _Seal()
+    seal = _Seal(reader.metadata.get(_BOOLEANS))
     for fields in reader:
         seal.add(_datum(fields))
     # A file that another Avro tool rewrote has no seal; its sketches still have their checksums.

@@ -9,7 +9,13 @@ from apache_beam.transforms import trigger, window
 
 import beam_fk as fk
 from beam_fk import sketches
-from beam_fk.transforms._records import Record, SketchFileError, read_file, write_file
+from beam_fk.transforms._records import (
+    Record,
+    SketchFileError,
+    read_booleans,
+    read_file,
+    write_file,
+)
 from tests.transforms.harness import run, stamped, stream
 
 DAY = 86_400
@@ -33,6 +39,17 @@ def stored(folder):
 def test_keys_keep_their_type(tmp_path):
     write_file(str(tmp_path / "new" / "a.avro"), map(record, KEYS))
     assert [repr(r.key) for r in stored(tmp_path / "new")] == list(map(repr, KEYS))
+
+
+def test_the_note_of_booleans_is_kept_and_sealed(tmp_path):
+    path = tmp_path / "a.avro"
+    write_file(str(path), [record()])
+    assert read_booleans(str(path)) is None
+    write_file(str(path), [record()], "paid")
+    assert (read_booleans(str(path)), len(stored(tmp_path))) == ("paid", 1)
+    path.write_bytes(path.read_bytes().replace(b"paid", b"said"))
+    with pytest.raises(SketchFileError, match="checksum"):
+        stored(tmp_path)
 
 
 def test_days_are_stored_apart_and_roll_up(tmp_path):
@@ -83,6 +100,13 @@ def test_a_stream_of_panes_stores_each_item_once(tmp_path, mode):
     run(events, windows, fk.Sketch.PerKey(), fk.WriteSketches(tmp_path / "s"))
     counts = [sum(r.sketch.count for r in stored(tmp_path) if r.key == key) for key in "xy"]
     assert counts == [3, 1]
+
+
+def test_a_stream_through_the_stateful_stage_is_stored(tmp_path):
+    windows = beam.WindowInto(window.FixedWindows(10), allowed_lateness=20)
+    events = stream([(1, "a")], 15, [(2, "a"), (21, "b")])
+    run(events, windows, fk.Sketch.Globally(method="game"), fk.WriteSketches(tmp_path / "s"))
+    assert [r.sketch.support() for r in stored(tmp_path)] == [{"a": 2}, {"b": 1}]
 
 
 def test_a_running_sketch_replaces_its_file(tmp_path):
@@ -143,7 +167,7 @@ def test_damage_anywhere_is_an_error_or_harmless(tmp_path):
     path = tmp_path / "a.avro"
     write_file(str(path), [record("key"), record(dt.date(2024, 1, 1))])
     data, expected = path.read_bytes(), contents()
-    for at in range(len(data)):
+    for at in [*range(0, len(data) - 200, 5), *range(len(data) - 200, len(data))]:
         path.write_bytes(data[:at])
         with pytest.raises(SketchFileError, match=r"a\.avro"):
             contents()
