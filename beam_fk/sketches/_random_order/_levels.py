@@ -23,9 +23,9 @@ _ON_TRIAL = 0.3  # and for items that were found too lately to judge
 _SPARE = 0.3
 _TAGS_A_LEVEL = 0.8
 _ROWS_IN_TURN = 2
-# The count after an item was found is projected back over at most this many times as long a stretch.
-# Further back, the chance bursts of the many items on trial would pass for large frequencies.
-_REACH = 1.5
+# The count since an item was found is projected back over at most this many times as long. Further
+# back, the chance bursts of the many items on trial would pass for large frequencies.
+_REACH = 1.0
 
 
 @inline
@@ -68,7 +68,7 @@ def _search(
         else:
             level = (np.float64(rank).view(np.int64) >> 52) - 1023
             if level < turn.first_large:
-                first, size = level % PARALLEL_LEVELS * width, width
+                first, size = int(level % PARALLEL_LEVELS) * width, width
             elif level == turn.level:
                 first, size = PARALLEL_LEVELS * width, _ROWS_IN_TURN * width
             else:
@@ -88,6 +88,8 @@ def _search(
 
 
 class Levels:
+    """The counters of the items that may matter, and the tags that find more of them."""
+
     def __init__(self, p: float, k: int, salt: np.uint64) -> None:
         self._p, self._k, self._salt = p, k, salt
         self.position = 0
@@ -96,10 +98,9 @@ class Levels:
         # Rows: rank, count, and the position at which the item was found (0 if counted in full).
         self._counters = np.zeros((3, capacity), np.int64)
         self._used = 0
-        self._slots = np.full(4 << capacity.bit_length(), -1, np.int32)
-        self._tags = np.zeros(
-            round(_TAGS_A_LEVEL * k) * (PARALLEL_LEVELS + _ROWS_IN_TURN), np.uint16
-        )
+        self._slots = np.empty(4 << capacity.bit_length(), np.int32)  # `_keep` fills it.
+        width = 4 * round(_TAGS_A_LEVEL * k / 4)  # Tags are stored four to a word.
+        self._tags = np.zeros(width * (PARALLEL_LEVELS + _ROWS_IN_TURN), np.uint16)
 
     @property
     def complete(self) -> bool:
@@ -156,7 +157,7 @@ class Levels:
         leaders = round(_LEADERS * self._k)
         hopeful[np.argpartition(-likely, leaders)[:leaders]] = np.inf
         kept = leaders + round(_ON_TRIAL * self._k)
-        rows = np.r_[:in_full, in_full + np.argpartition(-hopeful, kept)[:kept]]
+        rows = np.append(np.arange(in_full), in_full + np.argpartition(-hopeful, kept)[:kept])
         self._keep(counters.take(rows, axis=1))
 
     def _frequencies(self, counts: Ints, found_at: Ints) -> Floats:
@@ -175,7 +176,7 @@ class Levels:
     def write(self, writer: Writer) -> None:
         ranks, counts, found_at = self._in_order()
         writer.varint(self._bound)
-        writer.fixed(self._tags)
+        writer.keys(self._tags.view(np.uint64))
         for column in (np.diff(ranks, prepend=0), counts, found_at):
             writer.ints(column)
 

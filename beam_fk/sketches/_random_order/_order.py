@@ -29,7 +29,7 @@ _NEIGHBOURS_SHARE = 0.02
 _NO_WEIGHTS = frozen(np.empty(0, np.int64))
 
 
-def not_random(symptom: str) -> ValueError:
+def _not_random(symptom: str) -> ValueError:
     return ValueError(
         f"method 'random-order' needs its input in random order, but {symptom}. Pass shuffle=True "
         "to the transform (--shuffle to the command), shuffle the items yourself, or use the "
@@ -73,9 +73,9 @@ class CheckedF2:
         margin = math.exp(_ROW_Z * deviation)
         _, least, most = self._pairs.second_moment(_PAIRS_Z)
         if least > max(rows) * margin or self._comes_in_runs():
-            raise not_random("equal items came close together, as in sorted or bursty input")
+            raise _not_random("equal items came close together, as in sorted or bursty input")
         if most < min(rows) / margin:
-            raise not_random("equal items came far apart, as in input that cycles through them")
+            raise _not_random("equal items came far apart, as in input that cycles through them")
 
     def _comes_in_runs(self) -> bool:
         seen, expected = self._pairs.neighbours()

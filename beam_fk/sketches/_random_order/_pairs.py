@@ -80,7 +80,8 @@ class BlockPairs:
     def _open_block(self) -> tuple[int, int, int]:
         """Its updates, equal pairs and equal neighbours."""
         filled = self.updates % len(self._block)
-        return filled, *_equal_pairs(frozen(self._block[:filled]), len(self._block))
+        equal, neighbours = _equal_pairs(frozen(self._block[:filled]), len(self._block))
+        return filled, equal, neighbours
 
     def second_moment(self, z: float) -> tuple[float, float, float]:
         """F2 and its bounds at z standard deviations, if the order is random."""
@@ -112,7 +113,7 @@ class BlockPairs:
         for pairs in (self._prefix_equal, self._equal):
             writer.float(pairs)
         writer.varint(self._neighbours)
-        writer.fixed(self._block)
+        writer.keys(self._block)
 
     def read(self, reader: Reader, count: int) -> None:
         self.updates = reader.varint(count)

@@ -38,5 +38,6 @@ def turn_at(position: int, span: range, lowest: int, p: float, unit: float) -> T
     # of the search's memory sooner, by a factor f^(p−1).
     shares = np.exp((log_needed[first_large:] - log_needed[first_large]) * (max(p, 1) - 2))
     ends = span.start + np.rint(np.cumsum(shares) / shares.sum() * len(span)).astype(np.int64)
+    ends[-1] = span.stop
     current = int(np.searchsorted(ends, position, side="right"))
     return Turn(first_large, first_large + current, int(ends[current]))

@@ -26,6 +26,11 @@ class RandomOrderSketch(Sketch):
     def accepts(cls, p: float) -> bool:
         return 0 < p <= 2
 
+    def _add(self, batch: Batch) -> None:
+        if not batch.total == batch.mass == len(batch):
+            self._require(lambda kind: kind.takes_weights, "take weights")
+        super()._add(batch)
+
     def _capacity(self) -> int:
         """As many items as take about the room of the sketch."""
         k = scalings_for(self.epsilon)
@@ -49,7 +54,10 @@ class RandomOrderSketch(Sketch):
     def _moment(self, p: float) -> Estimate:
         if p == 1:  # F1 is the stream's length, in any order (§1.1).
             return exactly(self.count)
-        return between(*self._estimator.moment())
+        value, lower, upper = self._estimator.moment()
+        if p > 1:  # Every item counts for at least its frequency.
+            lower = max(lower, min(value, self.count))
+        return between(value, lower, upper)
 
     def _write(self, writer: Writer) -> None:
         if self.seed == "stream":

@@ -10,7 +10,7 @@ from beam_fk.sketches._format import Reader, Writer, require
 from beam_fk.sketches._hashing import derive
 from beam_fk.sketches._items import Batch
 from beam_fk.sketches._random_order._levels import Levels
-from beam_fk.sketches._random_order._order import CheckedF2, not_random
+from beam_fk.sketches._random_order._order import CheckedF2
 from beam_fk.sketches._random_order._schedule import turn_at
 from beam_fk.sketches._results import Z95
 from beam_fk.sketches._stable._estimators import projections_for
@@ -22,8 +22,6 @@ _GROWTH = 4
 _ORDER_TEST_SLACK = 1.5
 # Projections in a block share one table, which adds about 6% to their variance.
 _INFLATION = 1.1
-# C2Fp and ConstFp contradict each other if this many half-widths of each cannot bridge the gap.
-_CONTRADICTION = 2.0
 # The guess of F_p moves in steps of 2^(1/4), so the last digits of ConstFp cannot steer the search.
 _STEPS = 4
 
@@ -34,6 +32,8 @@ def scalings_for(epsilon: float) -> int:
 
 
 class SmallMoment:
+    """C2Fp, ConstFp and the order tests, side by side on one stream."""
+
     def __init__(self, p: float, epsilon: float, seed: int) -> None:
         self._p, self._k = max(p, LEAST_P), scalings_for(epsilon)
         self._levels = Levels(self._p, self._k, derive(seed, "random-order scalings"))
@@ -81,9 +81,7 @@ class SmallMoment:
             return value, value, value
         self._order.require_random_order()
         margin = math.exp(Z95 * math.sqrt(2 / self._k))
-        rough, lower, upper = self._rough.moment(_INFLATION)
-        if value * lower**_CONTRADICTION > rough * (rough * margin) ** _CONTRADICTION:
-            raise not_random("items came faster once found than before, as in bursty input")
+        _, lower, upper = self._rough.moment(_INFLATION)
         return value, min(lower, value / margin), max(upper, value * margin)
 
     def write(self, writer: Writer) -> None:

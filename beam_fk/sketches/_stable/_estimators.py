@@ -99,7 +99,7 @@ def estimate_moment(
         deviation = math.sqrt(inflation * rule.variance / len(sizes))
         margin = Z95 * math.hypot(deviation, bias)
         value, lower, upper = (
-            math.exp(min(rule.weights @ _read(sample, rule.levels) - rule.offset, 700.0))
+            math.exp(min(float(rule.weights @ _read(sample, rule.levels)) - rule.offset, 700.0))
             for sample in samples
         )
         return value, lower * math.exp(-margin), upper * math.exp(margin)

@@ -86,7 +86,7 @@ def _law(p: float) -> _Law:
     return _Law(signs, log2_bodies, signs * _powers(log2_bodies), log2_least_jump)
 
 
-# A word's bits, from the lowest: 12 window, 1 its sign, 8 place of the jump, 1 its sign, 42 its size.
+# A word's bits, lowest first: 12 window, 1 its sign, 8 place of the jump, 1 its sign, 42 its size.
 @inline
 def _word(key: np.uint64, block: int) -> np.int64:
     return np.int64(mix(key + np.uint64(block + 1) * GOLDEN))

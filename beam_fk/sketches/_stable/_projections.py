@@ -65,11 +65,12 @@ class Projections:
 
     def moment(self, inflation: float) -> tuple[float, float, float]:
         """F_p and its 95% interval, as (value, lower, upper), with the variance inflated."""
+        powers = self._powers.astype(np.float64)
         with np.errstate(divide="ignore"):
-            log2_sizes = np.log2(np.abs(self._mantissas)) + self._powers
+            log2_sizes = np.log2(np.abs(self._mantissas)) + powers
         # Errors within a chunk are independent, but adding one chunk over and over can repeat one.
         last_places = 1 + 2 * self._additions + 4 * math.sqrt(self._terms)
-        log2_errors = self._powers + math.log2(last_places)
+        log2_errors = powers + math.log2(last_places)
         answer = estimate_moment(self._p, log2_sizes, log2_errors, inflation, _LAW_ERROR)
         if answer[2] < 1:  # Frequencies are whole numbers, so a smaller F_p is zero.
             return 0.0, 0.0, 0.0
