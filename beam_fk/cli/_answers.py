@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from beam_fk.cli._booleans import Booleans, restored
 from beam_fk.sketches import Estimate, HeavyHitter
 from beam_fk.sketches._base import Sketch
 from beam_fk.transforms._answers import profile_of
@@ -70,9 +71,12 @@ def powers_for(sketch: Sketch, asked: Sequence[float] | None) -> Sequence[float]
     return _DEFAULT_POWERS if sketch.default_p is None else [sketch.p]
 
 
-def summarise(record: Record, powers: Sequence[float] | None, top: int) -> Summary:
+def summarise(
+    record: Record, powers: Sequence[float] | None, top: int, booleans: Booleans
+) -> Summary:
     sketch = record.sketch
     profile = profile_of(sketch, powers_for(sketch, powers), top)
+    hitters = restored(profile.heavy_hitters, booleans.get(record.column, set()))
     signed = profile.entropy is None and sketch._can("entropy")
     mass = Estimate(sketch.count, sketch.count, sketch.count, True)
     distinct, skew = profile.moments.get(0), None
@@ -83,7 +87,7 @@ def summarise(record: Record, powers: Sequence[float] | None, top: int) -> Summa
     return Summary(
         *record[:4],
         method=sketch.method,
-        **profile._asdict(),
+        **profile._replace(heavy_hitters=hitters)._asdict(),
         distinct=distinct,
         skew=skew,
         signed=signed,

@@ -3,12 +3,13 @@
 import argparse
 import decimal
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Set
 from typing import Any, NamedTuple
 
 from beam_fk import sketches
 from beam_fk.cli._answers import Comparison
 from beam_fk.cli._arguments import ALL_TIME
+from beam_fk.cli._booleans import Place, restored
 from beam_fk.cli._deliver import print_lines, terminal_width
 from beam_fk.cli._messages import tell
 from beam_fk.cli._rollup import roll_up, sketch_files
@@ -29,6 +30,7 @@ class _Side(NamedTuple):
     shelf: Shelf
     column: str | None
     keys: list[Any]
+    booleans: Set[Place]
 
     def __str__(self) -> str:
         return f"{column_text(self.column)} in {self.path}"
@@ -72,7 +74,9 @@ def _pairs(first_path: str, second_path: str) -> list[tuple[_Side, _Side]]:
 
 def _sides(path: str) -> dict[str | None, _Side]:
     shelf = roll_up(sketch_files([path]), ALL_TIME)
-    sides = {column: _Side(path, shelf, column, []) for column in shelf.columns()}
+    sides = {
+        column: _Side(path, shelf, column, [], shelf.booleans[column]) for column in shelf.columns()
+    }
     if not sides:
         raise ValueError(f"{path} holds no sketches")
     for column, key, _, _ in shelf.slots():
@@ -88,7 +92,7 @@ def _compare_sides(first: _Side, second: _Side, top: int) -> Iterator[Comparison
     for key in sorted({*first.keys, *second.keys}, key=key_order):
         a, b = first.sketch(key), second.sketch(key)
         try:
-            yield _compare(first.column, second.column, key, a, b, top)
+            yield _compare(first, second, key, a, b, top)
         except (ValueError, TypeError) as error:
             raise ValueError(f"cannot compare {first} with {second}: {error}") from error
         for sample, sketch in zip(samples, (a, b), strict=True):
@@ -105,9 +109,7 @@ def _without_keys(side: _Side) -> _Side:
     return side._replace(shelf=Shelf(r._replace(key=None) for r in records), keys=[None])
 
 
-def _compare(
-    column: str | None, other_column: str | None, key: Any, a: Sketch, b: Sketch, top: int
-) -> Comparison:
+def _compare(first: _Side, second: _Side, key: Any, a: Sketch, b: Sketch, top: int) -> Comparison:
     change = b - a
     l1, f2 = (
         change.moment(p) if change.default_p is None or change.p == p else None for p in (1, 2)
@@ -119,7 +121,8 @@ def _compare(
         )
     changes = change.heavy_hitters(top) if change._can("heavy_hitters") else None
     join_size = a.join_size(b) if a._can("join_size") else None
-    return Comparison(column, other_column, key, join_size, l1, f2 and _root(f2), changes)
+    changes = restored(changes, first.booleans & second.booleans)
+    return Comparison(first.column, second.column, key, join_size, l1, f2 and _root(f2), changes)
 
 
 def _root(estimate: Estimate) -> Estimate:

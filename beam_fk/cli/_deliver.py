@@ -8,6 +8,7 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 
 from beam_fk.cli._answers import Summary, summarise
+from beam_fk.cli._booleans import to_text
 from beam_fk.cli._messages import UsageError, tell
 from beam_fk.cli._shelf import Shelf
 from beam_fk.cli._show import _figures, _json, _table
@@ -59,7 +60,7 @@ def _real(path: str) -> str:
 def deliver(shelf: Shelf, arguments: argparse.Namespace, key_name: str | None = None) -> None:
     """Work out every answer first, so that a failure prints nothing and replaces nothing."""
     top = DEFAULT_TOP if arguments.top is None else arguments.top
-    summaries = [summarise(record, arguments.p, top) for record in shelf]
+    summaries = [summarise(record, arguments.p, top, shelf.booleans) for record in shelf]
     page = None
     if arguments.report:
         from beam_fk.cli._sections import sections_of
@@ -69,7 +70,7 @@ def deliver(shelf: Shelf, arguments: argparse.Namespace, key_name: str | None = 
         page = _report.page(_title(arguments.files), sections, key_name, left_out)
     if arguments.save:
         with _writing(arguments.save):
-            write_file(_real(arguments.save), shelf)
+            write_file(_real(arguments.save), shelf, to_text(shelf.booleans))
     if page is not None:
         with _writing(arguments.report), replacing(_real(arguments.report)) as file:
             file.write(page.encode(errors="backslashreplace"))

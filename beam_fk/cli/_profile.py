@@ -6,7 +6,7 @@ from typing import Any
 import apache_beam as beam
 
 import beam_fk as fk
-from beam_fk.cli import _runner
+from beam_fk.cli import _booleans, _runner
 from beam_fk.cli._answers import powers_for
 from beam_fk.cli._deliver import check_outputs, deliver
 from beam_fk.cli._messages import UsageError, tell
@@ -42,6 +42,7 @@ def run(arguments: argparse.Namespace) -> None:
             result = _runner.finish(pipeline)
         _tell_of_input(result, planned)
         shelf = Shelf(_runner.received(folder), planned.columns)
+    shelf.booleans = _booleans.watched(result, planned.columns)
     if not arguments.by and not arguments.window:
         for column in planned.columns:
             if (column, None, None, None) not in shelf:
@@ -96,7 +97,8 @@ def _sketches(
     build = fk.Sketch.PerKey(
         **vars(recipe), shards=1 if divided else workers, shuffle=arguments.shuffle
     )
-    return pipeline | ReadInput(planned) | split | "Sketch" >> build
+    watch = beam.Map(_booleans.watch, planned.columns)
+    return pipeline | ReadInput(planned) | "Types" >> watch | split | "Sketch" >> build
 
 
 def _tell_of_input(result: Any, planned: Input) -> None:

@@ -7,31 +7,52 @@ import os
 from collections.abc import Sequence
 
 from beam_fk.cli._arguments import ALL_TIME
+from beam_fk.cli._booleans import from_text
 from beam_fk.cli._shelf import Shelf, Slot
 from beam_fk.cli._show._text import time_text
-from beam_fk.transforms._records import Record, match_files, read_file
+from beam_fk.transforms._records import (
+    Record,
+    SketchFileError,
+    match_files,
+    read_booleans,
+    read_file,
+)
 
 _EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 
 _Span = tuple[datetime.datetime, datetime.datetime]
+# For each slot, the stored windows that went into it, and their files.
+_Spans = dict[Slot, dict[_Span, str]]
+_Window = datetime.timedelta | str | None
 
 
-def roll_up(paths: Sequence[str], window: datetime.timedelta | str | None) -> Shelf:
+def roll_up(paths: Sequence[str], window: _Window) -> Shelf:
     """Merge the files' sketches into windows of a given length, into one, or (None) as stored."""
     shelf = Shelf()
-    spans: dict[Slot, dict[_Span, str]] = collections.defaultdict(dict)
+    spans: _Spans = collections.defaultdict(dict)
     for path in paths:
-        for record in read_file(path):
-            try:
-                moved = _moved(record, window)
-                shelf.add(moved)
-            except (ValueError, TypeError, OverflowError) as error:
-                raise ValueError(f"{path}: {error}") from error
-            if record.window_start and record.window_end:
-                spans[moved[:4]][record.window_start, record.window_end] = path
+        try:
+            _add_file(shelf, spans, path, window)
+        except SketchFileError:
+            raise
+        except (ValueError, TypeError, OverflowError) as error:
+            raise ValueError(f"{path}: {error}") from error
     for merged in spans.values():
         _refuse_overlap(merged)
     return shelf
+
+
+def _add_file(shelf: Shelf, spans: _Spans, path: str, window: _Window) -> None:
+    columns = set()
+    for record in read_file(path):
+        shelf.add(moved := _moved(record, window))
+        columns.add(record.column)
+        if record.window_start and record.window_end:
+            spans[moved[:4]][record.window_start, record.window_end] = path
+    booleans = from_text(read_booleans(path))
+    for column in columns:
+        places = booleans.get(column, set())
+        shelf.booleans[column] = places & shelf.booleans.get(column, places)
 
 
 def sketch_files(patterns: Sequence[str]) -> list[str]:
@@ -40,7 +61,7 @@ def sketch_files(patterns: Sequence[str]) -> list[str]:
     return list({os.path.realpath(path): path for path in paths}.values())
 
 
-def _moved(record: Record, window: datetime.timedelta | str | None) -> Record:
+def _moved(record: Record, window: _Window) -> Record:
     if window == ALL_TIME:
         return record._replace(window_start=None, window_end=None)
     if not isinstance(window, datetime.timedelta):

@@ -118,8 +118,11 @@ def scratch_folder(options: PipelineOptions) -> Iterator[str]:
     try:
         yield folder
     finally:
+        # An object store has no folders, only names that start alike.
         with contextlib.suppress(OSError):
             FileSystems.delete([FileSystems.join(folder, "")])
+        with contextlib.suppress(OSError):
+            FileSystems.delete([folder])
 
 
 class SendBack(beam.PTransform):

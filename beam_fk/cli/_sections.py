@@ -41,9 +41,8 @@ def _section(
     """Describe all the windows together, or where they do not add up, the largest."""
     merged = _merged(shelf, windows) if len(windows) > 1 else None
     if merged is not None:
-        overall = summarise(
-            Record(windows[0].column, windows[0].key, None, None, merged), powers, top
-        )
+        record = Record(windows[0].column, windows[0].key, None, None, merged)
+        overall = summarise(record, powers, top, shelf.booleans)
         return Section(overall, _rank_curve(merged), windows)
     largest = max(windows, key=lambda summary: summary.mass)
     return Section(largest, _rank_curve(_sketch(shelf, largest)), windows)

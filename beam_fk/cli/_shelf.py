@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from beam_fk import sketches
+from beam_fk.cli._booleans import Booleans
 from beam_fk.sketches._base import Sketch
 from beam_fk.transforms._records import Record
 
@@ -23,6 +24,7 @@ class Shelf:
     """Yields its records by column, in their order of arrival, and then by key and time."""
 
     def __init__(self, records: Iterable[Record] = (), columns: Sequence[str] = ()) -> None:
+        self.booleans: Booleans = {}
         self._columns: dict[str | None, int] = {name: i for i, name in enumerate(columns)}
         self._packed: dict[Slot, bytes] = {}
         self._unpacked: collections.OrderedDict[Slot, Sketch] = collections.OrderedDict()

@@ -78,4 +78,4 @@ def legend(summaries: Sequence[Summary]) -> list[str]:
 
 
 def accuracy(exact: bool) -> str:
-    return "Every figure is exact." if exact else "± and (low to high) are 95% intervals."
+    return "Every figure is exact." if exact else "Ranges are 95% intervals."

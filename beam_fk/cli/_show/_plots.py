@@ -15,6 +15,8 @@ _LEFT, _RIGHT, _TOP, _BOTTOM = 56, 452, 12, 208
 _MOST_TICKS = 6
 # With more points than this, dots would hide the line.
 _MOST_DOTS = 60
+# An axis covers at least this share of its values, so that a steady figure looks steady.
+_LEAST_SPAN = 0.1
 _TIME_STEPS = (1, 5, 15, 60, 300, 900, 3600, 3 * 3600, 6 * 3600, 12 * 3600, 86400, 2 * 86400)
 _MONTH_STEPS = (1, 2, 3, 6, 12, 24, 60, 120, 600, 1200, 6000, 24000)
 _DAY = 86400
@@ -60,9 +62,9 @@ def _extent(points: Sequence[Point]) -> list[float]:
 
 def _linear_axis(values: Sequence[float]) -> _Axis:
     low, high = min(values), max(values)
-    if high - low <= 1e-6 * max(abs(high), 1):
-        margin = max(abs(high) / 10, 1)
-        low, high = max(low - margin, min(low, 0)), high + margin
+    least_span = _LEAST_SPAN * max(abs(low), abs(high), 1)
+    if high - low < least_span:
+        low, high = max(low - least_span / 2, min(low, 0)), high + least_span / 2
     decade = 10 ** math.floor(math.log10((high - low) / _MOST_TICKS))
     step = next(m * decade for m in (1, 2, 5, 10, 20) if (high - low) / (m * decade) < _MOST_TICKS)
     ticks = [i * step for i in range(math.floor(low / step), math.ceil(high / step) + 1)]
