@@ -116,12 +116,14 @@ def _sort_block(
         places[i] = (levels[i] * room + _U(number)) * found
     for i in range(len(block)):
         entry = every_entry[places[i]]
-        places[i] |= _U((entry.key != block[i]) | (entry.kind == 0)) << _U(63)
+        # Place 0 also stands for no tag, and may hold an entry that was since cut.
+        missed = (places[i] == 0) | (entry.key != block[i]) | (entry.kind == 0)
+        places[i] |= _U(missed) << _U(63)
     hits = others = _U(0)
     for i in range(len(block)):
         scratch[_HITS, hits] = scratch[_REST, others] = i
-        missed = places[i] >> _U(63)
-        hits, others = hits + _U(1) - missed, others + missed
+        other = places[i] >> _U(63)
+        hits, others = hits + _U(1) - other, others + other
     return hits, others
 
 
