@@ -10,6 +10,7 @@ veterans. Above 12 the rookies play on a thinned stream, as in section 5.1, so 4
 """
 
 import bisect
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -33,13 +34,16 @@ SEQUENCE = (Rules(0, 0, 0), Rules(-1, 3, 2), Rules(1, 4, 0))
 # The values that the bar can take: 2, 3, 4, 6, 8, 12, …
 _BARS = tuple(factor << shift for shift in range(58) for factor in (2, 3))
 # More rows lose more of a slow item to the thresholds, and fewer lose more of any item to sampling.
-_HEIGHT = 2.0
+_HEIGHT = 1.4
 # Pools for each stratum of a row. With 2, four items in five of the shortest rows get a seat.
 _POOLS = 2
-# A rookie's signature is long enough to be wrongly matched about once in 2^7 rows.
-_FALSE_MATCH_BITS = 7
-# The stream is thinned enough for a pool to see at most this many ticks in a row.
+# A rookie's signature is long enough to be wrongly matched about once in 2^10 rows. A false match
+# can double a small count, and the p-th power makes much of that.
+_FALSE_MATCH_BITS = 10
+# The stream is thinned enough for a pool to see at most this many ticks in a row. A game with
+# a positive β is after items that fill their pool, as in Lemma 2.5, and can thin it much more.
 _MOST_LOAD = 128
+_MOST_LOAD_WITH_BETA = 2
 # An item is rarely passed over, or beaten before it comes again, for this many strides.
 _WAIT = 3
 # The old counter is discarded once it is this small a part of the new.
@@ -80,7 +84,9 @@ class Game(Rows):
         players, counts = self.veterans.players, self.veterans.counts(self.position)
         named = np.flatnonzero(players["new"])
         players = players.take(named)
-        return self._core(players["id"], counts[named], players["new"], players["team"])
+        core = self._core(players["id"], counts[named], players["new"], players["team"])
+        # The old counter may be another item's. It is believed only as far as the new bears it out.
+        return core._replace(counts=core.lower + np.minimum(core.counts - core.lower, core.lower))
 
     def leading(self, most: int) -> np.ndarray:
         return self.veterans.players["id"][self.veterans.leading(min(most, self.leaders))]
@@ -107,7 +113,8 @@ class Game(Rows):
         return _WAIT * self.stride + _BARS[self._highest]
 
     def _open_row(self) -> None:
-        while self._load() > _MOST_LOAD and self._step < len(_BARS) - 1:
+        most = _MOST_LOAD_WITH_BETA if self.rules.beta else _MOST_LOAD
+        while self._load() > most and self._step < len(_BARS) - 1:
             self._move_bar(self._step + 1)
         bits = _FALSE_MATCH_BITS + max(self._load() - 1, 0).bit_length()
         self.rookies.begin(self._lane(self.row), bits)
@@ -133,7 +140,8 @@ class Game(Rows):
         players, counts = veterans.players, veterans.counts(self.position)
         leads = np.zeros(veterans.size, bool)
         leads[veterans.leading(self.leaders)] = True
-        stays = self._play_rounds(leads)
+        dropped = np.zeros(self.row + 1, np.int64)
+        stays = self._play_rounds(leads, dropped)
 
         # Half the table is left for the next row. Those who gained least for their age make room.
         if stays.sum() > capacity // 2:
@@ -146,12 +154,16 @@ class Game(Rows):
         elif veterans.size < capacity // 4:
             self._move_bar(self._step - 1)
 
-        self._forget(counts[~stays], players["team"][~stays])
+        np.maximum.at(dropped, players["team"], counts * ~stays)
+        self._forget(dropped)
         players["old"] *= players["old"] > players["new"] // _NEGLIGIBLE  # phase three
         veterans.keep(stays)
 
-    def _play_rounds(self, leads: np.ndarray) -> np.ndarray:
-        """Plays every round that is due. Returns which veterans stay."""
+    def _play_rounds(self, leads: np.ndarray, dropped: np.ndarray) -> np.ndarray:
+        """Plays every round that is due. Returns which veterans stay.
+
+        `dropped[team]` becomes the largest count of a rookie that left that team.
+        """
         alpha, beta, eta = self.rules
         # Round 0 has groups of one. A positive round β is played at once, against the bar.
         rounds = [(self.row, beta, float(self.bar))] if beta else []
@@ -162,17 +174,16 @@ class Game(Rows):
         seats, veterans = self.rookies.seats, self.veterans
         stays = np.ones(veterans.size, bool)
         for team, gamma, threshold in rounds:
-            lanes_left = seats.shape[1] - (self.row + 1 - team)
-            lane = self._lane(team) if lanes_left >= 0 else -1
-            group = min(3**gamma, len(seats))
-            rookies = seats, lane if lanes_left else -1, self.unit
+            contest = team, min(3**gamma, len(seats)), threshold, len(seats)
             field = veterans.signatures, veterans.players, leads, stays
-            ticks = _players.play_round(team, group, threshold, *rookies, *field, self._seed_of_row)
-            if not lanes_left:
-                ticks = int((seats[:, lane] & _players.MOST_TICKS).max())
-                seats[:, lane] = 0
-            if ticks:
-                self._forget(np.array([ticks * self.unit]), np.array([team]))
+            winners = _players.play_round(*contest, *field, self._seed_of_row)
+            age, lane = self.row + 1 - team, self._lane(team)
+            if age == seats.shape[1]:
+                dropped[team] = self.unit * _players.dismiss_rookies(seats, lane)
+            elif age < seats.shape[1]:
+                needed = math.ceil(threshold / self.unit)
+                ticks = _players.play_rookies(seats, lane, needed, winners, self._seed_of_row)
+                dropped[team] = self.unit * ticks
         return stays
 
     def _lane(self, team: int) -> int:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beam_fk.sketches._hashing import mix
+from beam_fk.sketches._hashing import GOLDEN, mix
 from beam_fk.sketches._jit import inline, kernel
 from beam_fk.sketches._recursive_sum._index import EMPTY, probe
 from beam_fk.sketches._recursive_sum._rows import draw
@@ -30,7 +30,6 @@ TICK_BITS = 4
 MOST_TICKS = 15
 SHORT_BITS = 12
 LONG_BITS = 40
-_NOBODY = np.iinfo(np.int64).min
 
 
 class Row(NamedTuple):
@@ -110,8 +109,8 @@ def scan(
             if lane < 0:  # Nobody counts this item, so it enters the reservoir of its pool.
                 offered = np.int64(offers[pool]) + 1
                 offers[pool] = min(offered, row.reservoir - 1)
-                if draw(~seed, tick, offered) == 0:
-                    rookies[pool, newest] = short & masks[newest] | 1
+                seated, newcomer = np.int64(rookies[pool, newest]), short & masks[newest] | 1
+                rookies[pool, newest] += (newcomer - seated) * (draw(~seed, tick, offered) == 0)
             elif (rookies[pool, lane] & MOST_TICKS) + 1 < row.bar:
                 rookies[pool, lane] += 1
             elif size == len(veterans):
@@ -123,7 +122,7 @@ def scan(
                 veteran, ticks = veterans[entry], (rookies[pool, lane] & MOST_TICKS) + 1
                 # On average a tick lies in the middle of the copies that it stands for.
                 veteran.old, veteran.new = ticks * row.unit - (row.unit - 1) // 2, 0
-                veteran.id, veteran.team = 0, row.team - (row.team - lane) % lanes
+                veteran.id, veteran.team = 0, max(row.team - (row.team - lane) % lanes, 0)
                 rookies[pool, lane] = 0
                 if lane == newest:
                     offers[pool] = 0
@@ -143,55 +142,68 @@ def scan(
     return size, -1
 
 
-@inline
-def _score(count: float, player: int, seed: np.uint64) -> float:
-    """A count, and a random fraction that breaks ties."""
-    return count + draw(seed, player, 2**20) * 2.0**-20
-
-
 @kernel
 def play_round(
     team: int,
     group: int,
     threshold: float,
-    rookies: np.ndarray,
-    lane: int,
-    unit: int,
+    pools: int,
     signatures: np.ndarray,
     veterans: np.ndarray,
     leads: np.ndarray,
     stays: np.ndarray,
     seed: np.uint64,
-) -> int:
-    """One team's round: of the players that reach the threshold, each `group` pools keep the best.
+) -> np.ndarray:
+    """A round among one team's veterans: each `group` pools keep their best, if it is good enough.
 
-    The team's rookies are in `lane`, if it is not negative. A veteran that `leads` sits the round
-    out, and a loser is marked in `stays`. Returns the most ticks that a losing rookie had.
+    A veteran that `leads` sits the round out, and a loser is marked in `stays`. Returns each
+    group's winner, or EMPTY.
     """
-    pools = len(rookies)
-    tables = (pools - 1) // group + 1
-    best, winners = np.zeros(tables), np.full(tables, _NOBODY)
+    groups = (pools - 1) // group + 1
+    best, winners = np.zeros(groups), np.full(groups, EMPTY, np.int32)
     for k in range(len(veterans)):
         if veterans[k].team == team and not leads[k]:
             stays[k] = False
             count = float(veterans[k].old) + float(veterans[k].new)
             table = _pool_of(signatures[k], pools) // group
-            score = _score(count, np.int64(signatures[k]), seed)
+            score = count + draw(seed, np.int64(signatures[k]), 2**20) * 2.0**-20  # ties by lot
             if count >= threshold and score > best[table]:
                 best[table], winners[table] = score, k
-    most = 0
-    for table in range(tables):
-        winner, top = winners[table], best[table]
-        if lane >= 0:
-            seats = range(table * group, min((table + 1) * group, pools))
-            for pool in seats:
-                count = float((rookies[pool, lane] & MOST_TICKS) * unit)
-                score = _score(count, ~pool, seed) * (count >= threshold)
-                winner, top = (~pool, score) if score > top else (winner, top)
-            for pool in seats:
-                loses = winner != ~pool
-                most = max(most, (rookies[pool, lane] & MOST_TICKS) * loses)
-                rookies[pool, lane] *= not loses
-        if winner >= 0:
+    for winner in winners:
+        if winner != EMPTY:
             stays[winner] = True
+    return winners
+
+
+@kernel
+def play_rookies(
+    rookies: np.ndarray, lane: int, threshold: int, winners: np.ndarray, seed: np.uint64
+) -> int:
+    """Round 1 among the rookies of one lane, in groups of three. Ties go by lot.
+
+    A group with a veteran in `winners` is already won. Returns the most ticks that a loser had.
+    """
+    most = 0
+    for table in range(len(winners)):
+        seats = min(3, len(rookies) - 3 * table)
+        lots = np.int64(mix(seed + np.uint64(table) * GOLDEN))
+        best = 0  # ticks, then a lot, then the seat
+        for seat in range(seats):
+            ticks = np.int64(rookies[3 * table + seat, lane] & MOST_TICKS)
+            best = max(best, ticks << 18 | (lots >> 16 * seat & 0xFFFF) << 2 | seat)
+        open_to_rookies = (winners[table] == EMPTY) & (best >> 18 >= threshold)
+        for seat in range(seats):
+            wins = np.int64(open_to_rookies & (best & 3 == seat))
+            most = max(most, np.int64(rookies[3 * table + seat, lane] & MOST_TICKS) * (1 - wins))
+            rookies[3 * table + seat, lane] *= wins
+    return most
+
+
+@kernel
+def dismiss_rookies(rookies: np.ndarray, lane: int) -> int:
+    """Empties a lane. Returns the most ticks that one of its rookies had."""
+    most = 0
+    for pool in range(len(rookies)):
+        most = max(most, np.int64(rookies[pool, lane] & MOST_TICKS))
+        rookies[pool, lane] = 0
     return most

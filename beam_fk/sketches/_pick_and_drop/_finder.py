@@ -17,7 +17,7 @@ from beam_fk.sketches._recursive_sum._core import Core
 from beam_fk.sketches._recursive_sum._rows import Rows, draw, leaders_of
 
 # More rows lose more of a slow item to the λq rule, and fewer lose more of any item to sampling.
-_HEIGHT = 3.0
+_HEIGHT = 2.0
 # Scale δ > 1 has budget / (4δ) samplers. It looks for items δ² times as frequent as scale 1 does,
 # which can afford to be picked later.
 _HIGHER_SCALES = 4
@@ -37,13 +37,13 @@ def _choices(
     uniform and independent of the other rows, as Theorem 2.1 needs, and no two pick the same.
     """
     picks, pickers = np.empty(len(scales), np.int64), np.empty(len(scales), np.int64)
-    sampler, step = draw(row_seed, -1, budget), 1 + draw(row_seed, -2, budget)
+    sampler, step = draw(row_seed, -1, budget), draw(row_seed, -2, budget)
     while math.gcd(step, budget) != 1:
-        step += 1
+        step += 1  # This ends at budget − 1, if not before.
     for stratum in range(budget):
         picks[stratum] = stratum * stride + draw(row_seed, stratum, stride)
         pickers[stratum] = sampler
-        sampler = (sampler + step) % budget
+        sampler += step - budget * (sampler + step >= budget)
     size = budget
     for k in range(budget, len(scales)):
         if draw(seed, row // scales[k] * len(scales) + k, scales[k]) == row % scales[k]:
@@ -62,6 +62,7 @@ class PickAndDropFinder(Rows):
         scales = 2 ** np.arange(budget.bit_length())
         shares = np.where(scales > 1, budget // (_HIGHER_SCALES * scales), budget)
         self.scales = np.repeat(scales, shares)
+        self._cubes = (self.scales**3).astype(float)
         self.samplers = Samplers(len(self.scales), leaders_of(budget), exclusive=True)
         # Half the samplers start free. If all were in step, every other row would have no pick.
         self.adopted = max(budget // 2, self.samplers.leaders)
@@ -98,7 +99,7 @@ class PickAndDropFinder(Rows):
         pace = np.sort(first["counter"] / np.maximum(first["age"], 1))[int(_FREE * self.budget)]
         rate = float(pace) * (1 + 1e-9) if pace > 1 else 1.0
         begins = ((self.row - 1) & (self.scales - 1)) == 0
-        self._forget(*self.samplers.drop_slow(np.where(begins, rate * self.scales**3, 0)))
+        self._forget(self.samplers.drop_slow(rate * self._cubes * begins, self.row))
         self._aim()
 
     def _aim(self) -> None:

@@ -80,13 +80,41 @@ def _judge(samplers: np.ndarray, due: np.ndarray, tallies: np.ndarray) -> None:
 
 
 @kernel
-def _drop_slow(samplers: np.ndarray, rates: np.ndarray, used: np.ndarray) -> None:
-    """The λq rule. Marks the entries that samplers still need."""
+def _drop_slow(
+    samplers: np.ndarray,
+    rates: np.ndarray,
+    leaders: np.ndarray,
+    table: tuple[np.ndarray, np.ndarray, np.ndarray],
+    size: int,
+    dropped: np.ndarray,
+) -> int:
+    """The λq rule. Closes up the table and returns its size.
+
+    `dropped[r]` becomes the largest tally that began in row r and has now left.
+    """
+    keys, tallies, born = table
+    places = np.zeros(size + 1, np.int32)  # shifted by one, so that EMPTY has a place too
+    places[leaders + 1] = 1
     for k in range(len(samplers)):
         sampler = samplers[k]
-        if sampler.counter < rates[k] * sampler.age:
-            sampler.held, sampler.held_mark, sampler.counter, sampler.age = EMPTY, 0, 0, 0
-        used[sampler.held] = used[sampler.local] = True
+        stays = sampler.counter >= rates[k] * sampler.age
+        sampler.held = (sampler.held + 1) * stays - 1
+        sampler.held_mark *= stays
+        sampler.counter *= stays
+        sampler.age *= stays
+        places[sampler.held + 1] = places[sampler.local + 1] = 1
+    kept = 0
+    for entry in range(size):
+        used = places[entry + 1]
+        dropped[born[entry]] = max(dropped[born[entry]], tallies[entry] * (1 - used))
+        keys[kept], tallies[kept], born[kept] = keys[entry], tallies[entry], born[entry]
+        places[entry + 1] = kept
+        kept += used
+    places[0] = EMPTY
+    for k in range(len(samplers)):
+        sampler = samplers[k]
+        sampler.held, sampler.local = places[sampler.held + 1], places[sampler.local + 1]
+    return kept
 
 
 class Samplers:
@@ -107,6 +135,8 @@ class Samplers:
         self.keys = np.zeros(capacity, np.uint64)
         self.tallies = np.zeros(capacity, np.int64)
         self.born = np.zeros(capacity, np.int64)  # the row in which each tally began
+        # The tally and key of the last leader, some time ago. Nothing below it can lead now.
+        self._floor = np.int64(0), np.uint64(0)
         self._index = empty_index(capacity)
         self._picks = self._pickers = np.zeros(0, np.int64)
 
@@ -117,24 +147,20 @@ class Samplers:
         count = len(state)
         state["held"], state["counter"], state["age"] = np.arange(count), counts[:count], 1
 
-    def drop_slow(self, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Begins a row with λ = `rates`. Returns the tallies that left, and their first rows.
+    def drop_slow(self, rates: np.ndarray, row: int) -> np.ndarray:
+        """Begins a row with λ = `rates`. Returns the largest tally to leave, by its first row.
 
         Whether C < λq is known before the row is read, so the sample is dropped now rather than
         carried through a row at whose end it is sure to go.
         """
-        # The extra last element is what EMPTY points at.
-        used = np.zeros(self.size + 1, bool)
-        _drop_slow(self.state, rates, used)
-        used[self.leading(self.leaders)] = True
-        kept, gone = np.flatnonzero(used[:-1]), np.flatnonzero(~used[:-1])
-        dropped = self.tallies[gone], self.born[gone]
-        moved = np.full(self.size + 1, EMPTY, np.int32)
-        moved[kept] = np.arange(len(kept))
-        for sample in "held", "local":
-            self.state[sample] = moved[self.state[sample]]
-        self._fill(self.keys[kept], self.tallies[kept], self.born[kept])
-        return dropped
+        leaders, dropped = self.leading(self.leaders), np.zeros(row + 1, np.int64)
+        if 0 < self.leaders == len(leaders):
+            tallies = self.tallies[leaders]
+            self._floor = tallies.min(), self.keys[leaders][tallies == tallies.min()].max()
+        table = self.keys, self.tallies, self.born
+        self.size = _drop_slow(self.state, rates, leaders, table, self.size, dropped)
+        reindex(self._index, self.keys, self.size)
+        return dropped[:row]
 
     def aim(self, picks: np.ndarray, pickers: np.ndarray) -> None:
         """Sets the row's random choices: sampler `pickers[k]` picks column `picks[k]`."""
@@ -155,8 +181,10 @@ class Samplers:
         _judge(self.state, due, self.tallies)
 
     def leading(self, k: int) -> np.ndarray:
-        """The entries with the k largest tallies."""
-        return largest(self.tallies[: self.size], self.keys[: self.size], k)
+        """The entries with the k largest tallies, for a k of at most `leaders`."""
+        tallies, keys, (tally, key) = self.tallies[: self.size], self.keys[: self.size], self._floor
+        rivals = np.flatnonzero((tallies > tally) | ((tallies == tally) & (keys <= key)))
+        return rivals[largest(tallies[rivals], keys[rivals], k)]
 
     def write(self, writer: Writer) -> None:
         """Entries go out in the order of the samplers that own them, so no link is stored."""

@@ -19,14 +19,11 @@ class Core(NamedTuple):
 
     @classmethod
     def best_of(cls, cores: Sequence["Core"]) -> "Core":
-        """Each item of any of the cores once, in key order: its exact count, or its largest."""
+        """Each item of any of the cores once, in key order, from the core that is surest of it."""
         every = cls(*map(np.concatenate, zip(*cores, strict=True)))
-        inexact = every.lower < every.upper
-        every = every.take(np.lexsort((every.upper, -every.counts, inexact, every.keys)))
-        _, first = np.unique(every.keys, return_index=True)
-        best, lower = every.take(first), np.maximum.reduceat(every.lower, first)
-        counts = np.maximum(best.counts, lower)
-        return cls(best.keys, counts, lower, np.maximum(best.upper, counts), best.missed)
+        order = np.lexsort((every.upper, -every.lower, every.keys))
+        _, first = np.unique(every.keys[order], return_index=True)
+        return every.take(order[first])
 
     def take(self, rows: np.ndarray) -> "Core":
         return Core(*(column[rows] for column in self))

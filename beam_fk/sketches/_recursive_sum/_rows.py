@@ -139,15 +139,11 @@ class Rows(ABC):
         self._lost_before.append(self._lost)
         self._slack.append(min(self._lost + max(self._passed, self._wait()), INT64_MAX))
 
-    def _forget(self, counts: np.ndarray, born: np.ndarray) -> None:
-        """Notes that counts which began in the rows `born` have been discarded."""
-        largest_of = np.zeros(len(self._lost_before), np.int64)
-        np.maximum.at(largest_of, born, counts)
-        for row in np.flatnonzero(largest_of[:-1]):
-            self._lost = max(
-                self._lost, min(int(largest_of[row]) + self._lost_before[row], INT64_MAX)
-            )
-        self._passed = max(self._passed, int(largest_of[-1]))
+    def _forget(self, dropped: np.ndarray) -> None:
+        """Notes the largest count just discarded, for each row so far in which counts began."""
+        for row in np.flatnonzero(dropped[:-1]):
+            self._lost = max(self._lost, min(int(dropped[row]) + self._lost_before[row], INT64_MAX))
+        self._passed = max(self._passed, int(dropped[-1]))
 
     def _core(
         self, keys: np.ndarray, counts: np.ndarray, lower: np.ndarray, born: np.ndarray

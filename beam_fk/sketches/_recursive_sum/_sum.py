@@ -12,7 +12,7 @@ has one value, its best, in that level and all the deeper ones. What settled ite
 goes into the upper bound, and so does what the sampling may have failed to show.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -66,7 +66,7 @@ def estimate_moment(
     def power(counts: np.ndarray | int) -> np.ndarray:
         return np.power(counts / unit, p)
 
-    counted = _inherit(places, [power(core.counts) for core in cores], depths)
+    counted = [(items, power(counts)) for items, counts in _inherit(cores, places, depths)]
     settled_at = _settle(counted, depths)
 
     def settled_as(counts: np.ndarray) -> list[Weights]:
@@ -83,32 +83,37 @@ def estimate_moment(
     spread = _Z * np.sqrt(np.maximum(terms**2 - squares, 0).sum())
 
     # The variance says nothing of a term that no deeper level happened to sample. The largest such
-    # term is an item that was overlooked, or counted as badly as its bound allows.
-    unseen = 0.0
+    # term is an item that was overlooked, or counted as badly as its bounds allow.
+    too_low = too_high = 0.0
     for level, spot in enumerate(blind_spots):
         core = cores[level].take(np.flatnonzero(settled_at[places[level]] > level))
-        worst = np.nanmax(power(core.upper) - power(core.counts), initial=float(power(spot)))
-        unseen = max(unseen, 2.0**level * worst)
+        weights = power(core.counts)
+        short = np.nanmax(power(core.upper) - weights, initial=float(power(spot)))
+        too_low = max(too_low, 2.0**level * short)
+        too_high = max(too_high, 2.0**level * np.nanmax(weights - power(core.lower), initial=0.0))
 
     certain = power(best.lower).sum()
     value = max(terms.sum(), certain)
-    lower = np.clip(recursive_sum(settled_as(best.lower), depths).sum() - spread, certain, value)
+    lower = recursive_sum(settled_as(best.lower), depths).sum() - np.hypot(spread, too_high)
+    lower = np.clip(lower, certain, value)
     upper = np.nan_to_num(recursive_sum(settled_as(best.upper), depths).sum(), nan=np.inf)
-    upper = max(upper, value) + spread * np.fmax(1 + spread / value, 1) + unseen
+    upper = max(upper, value) + spread * np.fmax(1 + spread / value, 1) + too_low
     value, lower, upper = np.nan_to_num(np.array([value, lower, upper]) * unit**p, posinf=np.inf)
     return float(value), float(lower), float(upper)
 
 
 def _inherit(
-    places: Sequence[np.ndarray], weights: Sequence[np.ndarray], depths: np.ndarray
-) -> list[Weights]:
-    """Each level's weights, raised to those of the levels above it. The base keeps its own."""
-    known, items, levels = np.zeros(len(depths)), np.arange(len(depths)), []
-    for level, (core, own) in enumerate(zip(places[:-1], weights[:-1], strict=True)):
-        known[core] = np.maximum(known[core], own)
+    cores: Sequence[Core], places: Sequence[np.ndarray], depths: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Each level's items, with the surest counts of that level and those above it."""
+    counts, lower = np.zeros((2, len(depths)), np.int64)
+    items = np.arange(len(depths))
+    for level, (core, place) in enumerate(zip(cores[:-1], places, strict=False)):
+        surer = np.flatnonzero(core.lower > lower[place])
+        counts[place[surer]], lower[place[surer]] = core.counts[surer], core.lower[surer]
         items = items[depths[items] >= level]
-        levels.append((items, known[items]))
-    return [*levels, (places[-1], weights[-1])]
+        yield items, counts[items]
+    yield places[-1], cores[-1].counts
 
 
 def _settle(levels: Sequence[Weights], depths: np.ndarray) -> np.ndarray:
