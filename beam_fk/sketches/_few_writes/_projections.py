@@ -3,12 +3,15 @@
 One counter sums an item's positive draws and the other its negative ones, so both only grow. Almost
 no draw is large enough to move its counter, and visiting each to learn that would take a thousand
 steps an update. So an item has one draw from each of k equally likely ranges of the stable law,
-dealt to the k projections in an order that its hash picks. They can be visited from the largest
-down, skipping ahead to the next that might write.
+dealt to the k projections in an order that its hash picks. The ranks of the draws fall into
+blocks of 1, 2, 4 and so on. A draw writes if its coin is below its chance, and a block's coins are
+made smallest first, so it is left as soon as they pass a bound on its chances. Any true bound
+gives the same writes; a tight one gives them sooner.
 """
 
 import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,6 +37,25 @@ _GROWTH = 1.0
 _LOG_ITEMS = 20
 _NODES = 256  # In the table of the stable law.
 _EMPTY = -(2**52)  # The exponent of a counter that holds nothing.
+_HALF = np.uint64(32)
+_SLACK = 1 + 1e-6  # Keeps a bound true in spite of rounding.
+_MEMO_ITEMS = 2048
+
+
+class _Memo(NamedTuple):
+    """Bounds for items that come often. They save time, change no result, and are not stored.
+
+    A stream of few items leaves some counters tiny, and then the bound for any item is useless.
+    """
+
+    owners: np.ndarray
+    bounds: np.ndarray  # By entry and block.
+    wasted: np.ndarray  # Draws visited in vain. Bounds are found anew once that would cost less.
+
+    @classmethod
+    def empty(cls, k: int) -> "_Memo":
+        bounds = np.full((_MEMO_ITEMS, k.bit_length()), np.inf)
+        return cls(np.zeros(_MEMO_ITEMS, np.uint64), bounds, np.zeros(_MEMO_ITEMS, np.int64))
 
 
 @functools.lru_cache(maxsize=16)
@@ -77,6 +99,43 @@ def _rounded(log2_sum: float, counter: int, growth: float, step: float, coin: fl
     return below + int(coin * growth < np.exp2((place - below) * step) - 1)
 
 
+@inline
+def _draw(hashed: np.uint64, rank: int, k: int, law: np.ndarray, p: float) -> tuple[int, float]:
+    """Return the counter that gets an item's draw of this rank, and log2 of the draw's size."""
+    first = np.int64(((hashed >> _HALF) * np.uint64(k)) >> _HALF)
+    stride = 1 + np.int64(((hashed & np.uint64(2**32 - 1)) * np.uint64(k - 1)) >> _HALF)
+    bits = toss(hashed, rank + 1)
+    counter = 2 * ((first + rank * stride) % k) + np.int64(bits & np.uint64(1))
+    return int(counter), _log2_size((rank + uniform(bits)) / k, law, p)
+
+
+@kernel
+def _bound_any_item(
+    sums: np.ndarray, law: np.ndarray, p: float, growth: float, bounds: np.ndarray
+) -> float:
+    """Bound each block's chance of a write by its largest draw and the least sum. Return that."""
+    least = sums.min()
+    bounds[0] = np.inf
+    for block in range(1, len(bounds)):
+        size = _log2_size((2**block - 1) / (len(sums) // 2), law, p)
+        bounds[block] = _SLACK * np.exp2(size - least) / growth
+    return float(least)
+
+
+@kernel
+def _bound_one_item(
+    hashed: np.uint64, sums: np.ndarray, law: np.ndarray, p: float, growth: float, out: np.ndarray
+) -> None:
+    """Find each block's largest chance of a write. Sums only grow, so it stays a bound."""
+    k = len(sums) // 2
+    for block in range(len(out)):
+        largest = -np.inf
+        for rank in range(2**block - 1, min(2 ** (block + 1) - 1, k)):
+            counter, size = _draw(hashed, rank, k, law, p)
+            largest = max(largest, size - sums[counter])
+        out[block] = _SLACK * np.exp2(largest) / growth
+
+
 @kernel
 def _project(
     items: np.ndarray,
@@ -88,49 +147,58 @@ def _project(
     salt: np.uint64,
     coin_salt: np.uint64,
     exponents: np.ndarray,
+    memo: _Memo,
 ) -> int:
     """Add the updates to Morris counters of base 1 + growth. Returns the state changes made."""
-    k = len(exponents) // 2
-    log2_growth, step = math.log2(growth), math.log2(1 + growth)
+    k, step = len(exponents) // 2, math.log2(1 + growth)
     sums = _log2_sums(exponents, step)
-    least, changes = sums.min(), 0
+    owners, own_bounds, wasted = memo
+    bounds = np.empty(own_bounds.shape[1])
+    least, changes = _bound_any_item(sums, law, p, growth, bounds), 0
     for row in range(len(items)):
-        coins = toss(coin_salt, position)
-        position += weights[row]
+        weight, coins = weights[row], toss(coin_salt, position)
+        position += weight
         hashed = mix(items[row] ^ salt)
-        first = np.int64(((hashed >> np.uint64(32)) * np.uint64(k)) >> np.uint64(32))
-        stride = 1 + np.int64(((hashed & np.uint64(2**32 - 1)) * np.uint64(k - 1)) >> np.uint64(32))
-        log2_weight = math.log2(weights[row]) if weights[row] > 1 else 0.0
+        entry = np.int64(hashed & np.uint64(_MEMO_ITEMS - 1))
+        known = owners[entry] == hashed
         changed = raised_least = False
-        rank, bound = 0, 1.0  # No draw from `rank` on writes with a chance above `bound`.
-        while True:
-            bits = toss(hashed, rank + 1)
-            counter = int(2 * ((first + rank * stride) % k) + np.int64(bits & np.uint64(1)))
-            size = log2_weight + _log2_size((rank + uniform(bits)) / k, law, p)
-            held, coin = sums[counter], uniform(toss(coins, 2 * rank))
-            chance = np.exp2(size - held - log2_growth)
-            if coin * bound < chance:
+        for block in range(len(bounds)):
+            bound = weight * (
+                min(bounds[block], own_bounds[entry, block]) if known else bounds[block]
+            )
+            width, bits = 1 << block, toss(coins, block)
+            if uniform(bits) >= bound * width:
+                continue
+            # The block's coins come in rising order, and go to its ranks in a random one.
+            place = np.int64(mix(bits) >> _HALF)
+            stride, wait = np.int64(mix(bits) & np.uint64(2**31 - 1)) | 1, 0.0
+            for left in range(width, 0, -1):
+                wait -= math.log1p(-uniform(bits)) / left
+                coin = -math.expm1(-wait)
+                if coin >= bound:
+                    break
+                bits, place = toss(bits, 1), (place + stride) & (width - 1)
+                if width - 1 + place >= k:
+                    continue
+                counter, size = _draw(hashed, width - 1 + place, k, law, p)
+                held = sums[counter]
+                chance = weight * np.exp2(size - held) / growth
+                if coin >= chance:
+                    wasted[entry] += block > 0
+                    continue
                 if chance < 1:
                     exponents[counter] += 1
                 else:
-                    total = np.logaddexp2(held, size)
+                    total = np.logaddexp2(held, size + math.log2(weight))
                     exponents[counter] = _rounded(total, counter, growth, step, coin)
                 sums[counter] = (exponents[counter] + _offset(counter)) * step
                 changed, raised_least = True, raised_least or held == least
-            rank += 1
-            bound = np.exp2(log2_weight + _log2_size(rank / k, law, p) - least - log2_growth)
-            bound, skipped = min(bound, 1.0), 0.0
-            if bound < 1:
-                coin = uniform(toss(coins, 2 * rank - 1))
-                if coin >= bound * k:
-                    break
-                skipped = np.floor(math.log1p(-coin) / math.log1p(-bound))
-            if rank + skipped >= k:
-                break
-            rank += int(skipped)
         changes += changed
         if raised_least:
-            least = sums.min()
+            least = _bound_any_item(sums, law, p, growth, bounds)
+        if wasted[entry] > k:
+            owners[entry], wasted[entry] = hashed, 0
+            _bound_one_item(hashed, sums, law, p, growth, own_bounds[entry])
     return changes
 
 
@@ -153,6 +221,7 @@ class MorrisProjections:
         cancelling = math.tan(math.pi * p / 2) / 2 * -math.expm1(-_LOG_ITEMS * (1 - p) / p)
         self._growth = _GROWTH * min(epsilon, 0.25) / (1 + cancelling) ** 2
         self._size = 2 * projection_count(p, epsilon)
+        self._memo = _Memo.empty(self._size // 2)
         self._position = 0
 
     @property
@@ -169,7 +238,15 @@ class MorrisProjections:
         position, p = self._position, self._p
         self._position += int(weights.sum())
         return _project(
-            items, weights, position, p, _law(p), self._growth, *self._salts, self._exponents
+            items,
+            weights,
+            position,
+            p,
+            _law(p),
+            self._growth,
+            *self._salts,
+            self._exponents,
+            self._memo,
         )
 
     def moment(self) -> Estimate:

@@ -67,6 +67,18 @@ def test_saving_at_any_point_changes_nothing(p, weighted):
     assert (broken.moment(), broken.state_changes) == (unbroken.moment(), unbroken.state_changes)
 
 
+@pytest.mark.parametrize("distinct", [1, 30])
+@pytest.mark.parametrize("p", [0.05, 0.5])
+def test_remembered_bounds_change_no_projection(p, distinct):
+    items, unbroken, broken = np.arange(20_000) % distinct, create(p), create(p)
+    unbroken.update(items)
+    assert unbroken._state._memo.owners.any()
+    for piece in np.split(items, 20):
+        broken.update(piece)
+        broken = sketches.from_bytes(broken.to_bytes())
+    assert broken.to_bytes() == unbroken.to_bytes()
+
+
 @pytest.mark.parametrize("p", [0.5, 2])
 def test_few_changes_touch_few_bytes(p):
     items, sketch = zipf(1.1, 401_000, 100_000), create(p)
