@@ -1,9 +1,9 @@
-"""The transforms beside Beam's own counting, on FnApiRunner with one worker.
+"""The transforms beside Beam's own counting, on FnApiRunner.
 
-    python -m benchmarks.beam_speed [speed] [windows] [keys] [writes] [--rows N] [--repeats N]
+    python -m benchmarks.beam_speed [keys] [speed] [stateful] [windows] [writes] [shards] [--quick]
 
-Rates are items for each CPU second, with the pipeline's start-up included. Elements are made in
-the worker, so no time goes to shipping them there.
+Rates are items for each CPU second on one worker, with the pipeline's start-up included. Elements
+are made in the worker, so no time goes to shipping them there.
 """
 
 import argparse
@@ -24,62 +24,63 @@ from apache_beam.transforms.window import FixedWindows, TimestampedValue
 import beam_fk as fk
 from beam_fk import sketches
 from beam_fk.transforms import _batching
+from benchmarks import streams
+from benchmarks.tables import print_table
 
 BATCH = 100_000
-# Batches are so much faster that they need a longer stream to outweigh the start-up.
-BATCH_SCALE = 40
 IN_ORDER = {"pick-and-drop": 3, "game": 4, "random-order": 2, "few-writes": 2}
-STREAMS = ["zipf 1.1", "all distinct", "500,000 keys"]
+STREAMS = ["500,000 keys", "zipf 1.1", "all distinct"]
+_ANSWERS = []
+
+
+def imported():
+    """This module by its name. Beam would pickle a copy of whatever is in `__main__`."""
+    from benchmarks import beam_speed
+
+    return beam_speed
+
+
+def new_pipeline(**options):
+    return beam.Pipeline("FnApiRunner", PipelineOptions([], **options))
 
 
 @functools.lru_cache(maxsize=2)
 def stream(name, rows):
-    rng = np.random.default_rng(0)
-    if name == "all distinct":
-        return rng.permutation(rows)
-    if name == "500,000 keys":
-        return rng.permutation(rows) % 500_000
-    chances = np.cumsum(np.arange(1, 1_000_001) ** -1.1)
-    return np.searchsorted(chances, rng.random(rows) * chances[-1])
+    if name == "zipf 1.1":
+        return streams.zipf(1.1, rows)
+    items = np.random.default_rng(0).permutation(rows)
+    return items if name == "all distinct" else items % 500_000
 
 
-def source(pipeline, name, rows, shape):
+def elements(_, name, rows, shape):
     """The stream as single items, arrays, timestamped items or tables."""
-
-    def elements(_):
-        # Through the module, or Beam would pickle a copy of the function without its cache.
-        from benchmarks.beam_speed import stream
-
-        items = stream(name, rows)
-        for start in range(0, rows, BATCH):
-            part = items[start : start + BATCH]
-            if shape == "items":
-                yield from part.tolist()
-            elif shape == "arrays":
-                yield part
+    items = imported().stream(name, rows)
+    for start in range(0, rows, BATCH):
+        part = items[start : start + BATCH]
+        if shape == "items":
+            yield from part.tolist()
+        elif shape == "arrays":
+            yield part
+        else:
+            seconds = np.arange(start, start + len(part)) * 3600 // rows
+            if shape == "tables":
+                yield pa.table({"item": part, "time": seconds})
             else:
-                seconds = np.arange(start, start + len(part)) * 3600 // rows
-                if shape == "tables":
-                    yield pa.table({"item": part, "time": seconds})
-                else:
-                    yield from map(TimestampedValue, part.tolist(), seconds.tolist())
-
-    return pipeline | beam.Impulse() | beam.FlatMap(elements)
+                yield from map(TimestampedValue, part.tolist(), seconds.tolist())
 
 
 def rate(name, rows, shape, build, repeats):
-    """Return the best rate of several runs, after a short one that compiles the kernels."""
-    from benchmarks.beam_speed import stream
+    """Return the best rate of several runs, after a short one that loads the kernels."""
 
     def seconds(rows):
-        stream(name, rows)
+        imported().stream(name, rows)
         start = time.process_time()
-        with beam.Pipeline("FnApiRunner", PipelineOptions([])) as pipeline:
-            build(source(pipeline, name, rows, shape))
+        with new_pipeline() as pipeline:
+            build(pipeline | beam.Impulse() | beam.FlatMap(elements, name, rows, shape))
         return time.process_time() - start
 
     if shape in ("arrays", "tables"):
-        seconds(2_000_000)
+        seconds(1_000_000)
     return rows / min(seconds(rows) for _ in range(repeats))
 
 
@@ -88,36 +89,41 @@ def exact_f3(items):
     return cubes | beam.CombineGlobally(sum).without_defaults()
 
 
-def show(*cells):
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+def count(items):
+    return items | beam.combiners.Count.Globally()
 
 
-def header(*cells):
-    print()
-    show(*cells)
-    show(*["---"] * len(cells))
+def compare(args, title, queries, batch_scale):
+    """Batches are so much faster that they need `batch_scale` times the stream."""
+
+    def rows():
+        for name in args.streams:
+            measure = functools.partial(rate, name, repeats=args.repeats)
+            exact, counted = (measure(args.rows, "items", build) for build in (exact_f3, count))
+            found = {"exact F3 by Count.PerElement": exact, "Count.Globally": counted}
+            for shape, length in (("arrays", batch_scale * args.rows), ("items", args.rows)):
+                for options in queries:
+
+                    def build(items, batched=shape == "arrays", options=options):
+                        return items | fk.Moment.Globally(batched=batched, **options)
+
+                    found[f"{options['method']}, {shape}"] = measure(length, shape, build)
+            for label, each in found.items():
+                yield name, label, f"{each:,.0f}", f"{each / exact:.1f}", f"{each / counted:.2f}"
+
+    print_table(title, ["stream", "transform", "items/s", "× exact F3", "× Count.Globally"], rows())
+
+
+def in_order(args):
+    return [{"method": method, "p": IN_ORDER[method], "epsilon": 0.1} for method in args.methods]
 
 
 def speed(args):
-    header("stream", "transform", "items/s", "× exact F3", "× Count.Globally")
-    for name in args.streams:
-        measure = functools.partial(rate, name, repeats=args.repeats)
-        exact = measure(args.rows, "items", exact_f3)
-        count = measure(args.rows, "items", lambda items: items | beam.combiners.Count.Globally())
+    compare(args, "The default method", [{"method": "recursive", "p": 3}], batch_scale=40)
 
-        def report(label, found, name=name, exact=exact, count=count):
-            show(name, label, f"{found:,.0f}", f"{found / exact:.1f}", f"{found / count:.2f}")
 
-        report("exact F3 by Count.PerElement", exact)
-        report("Count.Globally", count)
-        for method in args.methods:
-            scale = BATCH_SCALE if method == "recursive" else BATCH_SCALE // 8
-            options = {} if method == "recursive" else {"epsilon": 0.1}
-            for shape, rows in (("arrays", scale * args.rows), ("items", args.rows)):
-                query = fk.Moment.Globally(
-                    IN_ORDER.get(method, 3), method=method, batched=shape == "arrays", **options
-                )
-                report(f"{method}, {shape}", measure(rows, shape, lambda items, q=query: items | q))
+def stateful(args):
+    compare(args, "The stateful stage, 4 shards", in_order(args), batch_scale=10)
 
 
 def windows(args):
@@ -128,15 +134,18 @@ def windows(args):
         pairs = tables | fk.SplitTable("item", time="time", window=300)
         return pairs | fk.Moment.PerKey(3, batched=True)
 
-    header("stream, 12 windows", "WindowInto, exact F3", "SplitTable, Moment", "ratio")
-    for name in args.streams:
-        exact = rate(name, args.rows // 10, "stamped", by_row, args.repeats)
-        ours = rate(name, args.rows * BATCH_SCALE // 2, "tables", by_table, args.repeats)
-        show(name, f"{exact:,.0f}", f"{ours:,.0f}", f"{ours / exact:.0f}")
+    def rows():
+        for name in args.streams:
+            exact = rate(name, args.rows // 20, "stamped", by_row, args.repeats)
+            ours = rate(name, args.rows * 20, "tables", by_table, args.repeats)
+            yield name, f"{exact:,.0f}", f"{ours:,.0f}", f"{ours / exact:.0f}"
+
+    header = ["stream", "WindowInto, exact F3", "SplitTable, Moment", "ratio"]
+    print_table("Items/s in 12 windows", header, rows())
 
 
 def many_keys():
-    with beam.Pipeline("FnApiRunner", PipelineOptions([])) as pipeline:
+    with new_pipeline() as pipeline:
         _ = (
             pipeline
             | beam.Impulse()
@@ -149,48 +158,85 @@ def keys(_):
     code = "from benchmarks.beam_speed import many_keys; many_keys()"
     subprocess.run([sys.executable, "-c", code], check=True)
     usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    header("Profile.PerKey", "peak MB", "CPU seconds")
-    show("100,000 keys of 3 items", usage.ru_maxrss // 1000, f"{usage.ru_utime:.0f}")
+    row = "100,000 keys of 3 items", usage.ru_maxrss * 1024 // 10**6, f"{usage.ru_utime:.0f}"
+    print_table("Profile.PerKey", ["input", "peak MB", "CPU seconds"], [row])
 
 
 def writes(args):
     """Write state after each small bundle, beside a sketch that is serialised whole each time."""
-    count = args.rows // args.bundle
-    title = f"method, {count:,} bundles of {args.bundle}"
-    header(title, "bytes written", "if rewritten", "ratio", "snapshots")
-    bundles = np.split(stream("zipf 1.1", count * args.bundle), count)
-    for method in filter(IN_ORDER.__contains__, args.methods):
-        options = {"method": method, "p": IN_ORDER[method], "epsilon": 0.1}
+    number = args.rows // args.bundle
+    bundles = np.split(stream("zipf 1.1", number * args.bundle), number)
+
+    def row(options):
         sketch, rewritten = sketches.create(**options), 0
         for bundle in bundles:
             sketch.update(bundle)
             rewritten += len(sketch.to_bytes())
-        pipeline = beam.Pipeline("FnApiRunner", PipelineOptions([]))
-        _ = (
-            pipeline
-            | beam.Create(bundles, reshuffle=False)
-            | fk.Moment.Globally(batched=True, shards=1, **options)
-        )
+        pipeline = new_pipeline()
+        query = fk.Moment.Globally(batched=True, shards=1, **options)
+        _ = pipeline | beam.Create(bundles, reshuffle=False) | query
         # FnApiRunner has no small bundles, so pass each element on as the end of a bundle would.
         with mock.patch.object(_batching, "_FLUSH_ROWS", args.bundle):
             result = pipeline.run()
         counters = result.metrics().query(MetricsFilter().with_namespace("beam_fk"))["counters"]
         found = {counter.key.metric.name: counter.committed for counter in counters}
-        written = found["state_bytes"]
+        written, snapshots = found["state_bytes"], found["state_snapshots"]
         ratio = f"{written / rewritten:.3f}"
-        show(method, f"{written:,}", f"{rewritten:,}", ratio, found["state_snapshots"])
+        return options["method"], f"{written:,}", f"{rewritten:,}", ratio, snapshots
+
+    header = ["method", "bytes written", "if rewritten", "ratio", "snapshots"]
+    title = f"State writes, zipf 1.1 in {number:,} bundles of {args.bundle}"
+    print_table(title, header, map(row, in_order(args)))
+
+
+def shards(args):
+    """Accuracy through 4 shards and 2 workers, on the standard streams that the method takes."""
+
+    def estimate(data, options):
+        weighted = data.weights is not None
+        parts = [data.take(slice(at, at + BATCH)) for at in range(0, len(data.items), BATCH)]
+        batches = [(part.items, part.weights) if weighted else part.items for part in parts]
+        with new_pipeline(direct_num_workers=2) as pipeline:
+            _ = (
+                pipeline
+                | beam.Create(batches)
+                | fk.Moment.Globally(batched=True, weighted=weighted, **options)
+                | beam.Map(lambda answer: imported()._ANSWERS.append(answer))
+            )
+        return imported()._ANSWERS.pop()
+
+    def row(options):
+        errors, covered = [], 0
+        takes_weights = sketches.create(**options).takes_weights
+        for data in map(streams.stream, streams.STREAMS):
+            if data.weights is None or (takes_weights and data.weights.min() >= 0):
+                truth = data.moment(options["p"])
+                for seed in range(args.repeats):
+                    found = estimate(data, {**options, "seed": seed})
+                    errors.append(abs(found.value / truth - 1))
+                    covered += found.lower <= truth <= found.upper
+        within = sum(error <= options["epsilon"] for error in errors)
+        return options["method"], options["p"], len(errors), within, covered, f"{max(errors):.1%}"
+
+    header = ["method", "p", "runs", "within 10%", "covered", "worst error"]
+    print_table("Standard streams, shuffled, in 4 shards", header, map(row, in_order(args)))
 
 
 def main():
-    studies = {study.__name__: study for study in (keys, speed, windows, writes)}
+    studies = {study.__name__: study for study in (keys, speed, stateful, windows, writes, shards)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", default=list(studies), help=", ".join(studies))
-    parser.add_argument("--rows", type=int, default=1_000_000)
+    parser.add_argument("--rows", type=int, default=1_000_000, help="single elements in a run")
     parser.add_argument("--bundle", type=int, default=500, help="items in a bundle, for writes")
-    parser.add_argument("--repeats", type=int, default=2)
+    parser.add_argument("--repeats", type=int, default=2, help="timings, or seeds for shards")
     parser.add_argument("--streams", nargs="+", default=STREAMS, choices=STREAMS)
-    parser.add_argument("--methods", nargs="+", default=["recursive", *IN_ORDER])
+    parser.add_argument("--methods", nargs="+", default=list(IN_ORDER), choices=list(IN_ORDER))
+    parser.add_argument("--quick", action="store_true", help="one stream, once, at half the size")
     args = parser.parse_args()
+    if unknown := [name for name in args.studies if name not in studies]:
+        parser.error(f"there is no study {unknown[0]!r}; choose from {', '.join(studies)}")
+    if args.quick:
+        args.rows, args.repeats, args.streams = args.rows // 2, 1, args.streams[:1]
     for name in args.studies:
         studies[name](args)
 

@@ -1,6 +1,8 @@
 """The `beam-fk` command. Each subcommand is the `run` of the module with its name."""
 
+import atexit
 import contextlib
+import gc
 import importlib
 import io
 import logging
@@ -20,11 +22,14 @@ __all__ = ["main"]
 _FAILED, _MISUSED = 1, 2
 # As a shell reports a process that SIGINT or SIGPIPE ended.
 _INTERRUPTED, _READER_LEFT = 130, 141
+_YOUNG_OBJECTS = 50_000
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
-    argv = sys.argv[1:] if argv is None else argv
+    if argv is None:
+        _tune_for_one_run()
+        argv = sys.argv[1:]
     verbose = "--verbose" in argv
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -46,6 +51,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         tell(f"error: {describe(error)}")
         return _MISUSED if isinstance(error, UsageError) else _FAILED
     return 0
+
+
+def _tune_for_one_run() -> None:
+    """Importing Beam makes a million lasting objects, which the collector need not keep visiting."""
+    gc.set_threshold(_YOUNG_OBJECTS)
+    atexit.register(gc.freeze)
 
 
 @contextlib.contextmanager

@@ -21,13 +21,12 @@ Booleans = dict[str | None, Set[Place]]
 """The places that hold booleans, by column."""
 
 
-def watch(table: pa.Table, columns: Sequence[str]) -> pa.Table:
-    """Pass a table on, and count the types in it for `watched`."""
+def watch(table: pa.Table, columns: Sequence[str]) -> None:
+    """Count the types in a table, for `watched`."""
     for index, column in enumerate(columns):
         for chunk in table[column].chunks:
             for kind, place in _kinds(chunk, ()):
                 Metrics.counter(_NAMESPACE, "_".join(map(str, (kind, index, *place)))).inc()
-    return table
 
 
 def _kinds(array: pa.Array, place: Place) -> Iterator[tuple[str, Place]]:

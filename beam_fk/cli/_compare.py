@@ -148,4 +148,4 @@ def _kind(value: Any) -> str:
         return f"({', '.join(map(_kind, value))})"
     if isinstance(value, int | float | decimal.Decimal):
         return "numbers"
-    return {str: "text", bytes: "bytes"}.get(type(value), f"{type(value).__name__}s")
+    return "text" if isinstance(value, str) else f"{type(value).__name__.removesuffix('s')}s"

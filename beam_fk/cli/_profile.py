@@ -97,8 +97,9 @@ def _sketches(
     build = fk.Sketch.PerKey(
         **vars(recipe), shards=1 if divided else workers, shuffle=arguments.shuffle
     )
-    watch = beam.Map(_booleans.watch, planned.columns)
-    return pipeline | ReadInput(planned) | "Types" >> watch | split | "Sketch" >> build
+    tables = pipeline | ReadInput(planned)
+    _ = tables | "Types" >> beam.Map(_booleans.watch, planned.columns)
+    return tables | split | "Sketch" >> build
 
 
 def _tell_of_input(result: Any, planned: Input) -> None:

@@ -12,6 +12,7 @@ from beam_fk.cli._shelf import Shelf
 from beam_fk.cli._show._report import Section
 from beam_fk.sketches import Estimate
 from beam_fk.sketches._base import Sketch
+from beam_fk.sketches._results import between, exactly
 from beam_fk.transforms._records import Record
 
 # A browser is slow with many more plots than these bring, and nobody reads them all.
@@ -73,7 +74,7 @@ def _rank_curve(sketch: Sketch) -> _Curve:
     """The absolute frequency at some ranks, from the first to as far as the sketch can tell."""
     if (support := sketch.support()) is not None:
         sizes = sorted(map(abs, support.values()), reverse=True)
-        return [(rank, Estimate(*[sizes[rank - 1]] * 3, True)) for rank in _ranks(1, len(sizes))]
+        return [(rank, exactly(sizes[rank - 1])) for rank in _ranks(1, len(sizes))]
     if not sketch._can("heavy_hitters"):
         return []
     head: _Curve = []
@@ -82,7 +83,7 @@ def _rank_curve(sketch: Sketch) -> _Curve:
         # Past here the hot keys are lost in noise, and larger ones may be absent from the list.
         if upper - lower > size / 2:
             break
-        head.append((rank, Estimate(size, lower, upper, False)))
+        head.append((rank, between(size, lower, upper)))
     return head + _tail(sketch, head) if sketch._can("sum_of") else head
 
 
@@ -91,7 +92,7 @@ def _tail(sketch: Sketch, head: _Curve) -> _Curve:
     largest = head[-1][1].upper if head else sketch.moment(2).upper ** 0.5
     steps = min(int(np.log(largest + 1) / np.log(_THRESHOLD_RATIO)) + 2, _MOST_THRESHOLDS)
     thresholds = np.unique(np.geomspace(1, largest + 1, steps).round())
-    counts = np.array([sketch.sum_of(lambda f, t=t: 1.0 * (f >= t))[:3] for t in thresholds[:-1]])
+    counts = np.array([_items_from(sketch, least)[:3] for least in thresholds[:-1]])
     if not len(counts):
         return []
     counts = np.minimum.accumulate(counts)
@@ -99,9 +100,12 @@ def _tail(sketch: Sketch, head: _Curve) -> _Curve:
     for rank in _ranks(len(head) + 1, int(counts[0, 0])):
         likely, surely, perhaps = np.maximum((counts >= rank).sum(axis=0) - 1, 0)
         value = np.sqrt(thresholds[likely] * (thresholds[likely + 1] - 1)).round()
-        bounds = thresholds[surely], thresholds[perhaps + 1] - 1
-        curve.append((rank, Estimate(float(value), *map(float, bounds), False)))
+        curve.append((rank, between(value, thresholds[surely], thresholds[perhaps + 1] - 1)))
     return curve
+
+
+def _items_from(sketch: Sketch, frequency: float) -> Estimate:
+    return sketch.sum_of(lambda sizes: 1.0 * (sizes >= frequency))
 
 
 def _ranks(first: int, last: int) -> list[int]:

@@ -8,8 +8,16 @@ import apache_beam as beam
 from beam_fk.sketches._base import Sketch
 from beam_fk.transforms import _metrics
 from beam_fk.transforms._keys import pair_types
-from beam_fk.transforms._panes import is_global
+from beam_fk.transforms._panes import is_global, window_into
 from beam_fk.transforms._recipe import Recipe
+
+
+class TwoForms:
+    """A namespace for a transform's `Globally` and `PerKey`."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        name = type(self).__name__
+        raise TypeError(f"use {name}.Globally(...), or {name}.PerKey(...) for (key, value) pairs")
 
 
 class SketchTransform(beam.PTransform):
@@ -62,7 +70,7 @@ class SketchTransform(beam.PTransform):
             | "IfEmpty" >> default.with_output_types(self.result_type)
         )
         if not answers.windowing.is_default():
-            empty |= "SameTrigger" >> beam.WindowInto(answers.windowing)
+            empty |= "SameTrigger" >> window_into(answers.windowing)
         return (answers, empty) | "OrEmpty" >> beam.Flatten()
 
 

@@ -17,7 +17,7 @@ from beam_fk.transforms._schedule import Schedule, instant, millis
 BATCH_TYPE = tuple[bytes, tuple[int, Batch]]
 
 # A shard writes its state once for each batch, so a batch should cost much more than a write.
-_FLUSH_ROWS = 1 << 19
+_FLUSH_ROWS = 1 << 20
 # Long items fill a buffer before its rows do. No runner minds an element of this size.
 _FLUSH_BYTES = 32 << 20
 # Single elements are hashed this often, to learn their size.

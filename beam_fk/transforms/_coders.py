@@ -43,7 +43,15 @@ class BatchCoder(coders.Coder):
         return Batch
 
 
+class OpaqueRowCoder(coders.RowCoder):
+    """For rows that hold an item. Runners written in Java reject a schema with an `Any` field."""
+
+    def to_runner_api_parameter(self, context: Any) -> Any:
+        return coders.Coder.to_runner_api_parameter(self, context)
+
+
 coders.registry.register_coder(Sketch, SketchCoder)
 coders.registry.register_coder(Batch, BatchCoder)
-for _result in (Estimate, HeavyHitter, ProfileResult):
-    coders.registry.register_coder(_result, coders.RowCoder)
+coders.registry.register_coder(Estimate, coders.RowCoder)
+coders.registry.register_coder(HeavyHitter, OpaqueRowCoder)
+coders.registry.register_coder(ProfileResult, OpaqueRowCoder)

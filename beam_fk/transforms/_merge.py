@@ -2,7 +2,7 @@
 
 import apache_beam as beam
 
-from beam_fk.transforms._base import SketchTransform, itself
+from beam_fk.transforms._base import SketchTransform, TwoForms, itself
 from beam_fk.transforms._combine import MergeCombineFn
 from beam_fk.transforms._linear import combine_per_key, with_no_key
 from beam_fk.transforms._panes import Revisions, revisions
@@ -31,7 +31,7 @@ class _MergeSketches(SketchTransform):
         return combine_per_key(pcoll if self.keyed else with_no_key(pcoll), fn, any_key=self.keyed)
 
 
-class MergeSketches:
+class MergeSketches(TwoForms):
     """Merges sketches into the one that all their input would have made.
 
     The sketches bring their own parameters, which must agree. `method`, `p`, `epsilon` and `seed`

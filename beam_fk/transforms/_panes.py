@@ -66,6 +66,11 @@ def require_bounded(pcoll: beam.PCollection, option: str) -> None:
         )
 
 
+def window_into(windowing: beam.Windowing) -> beam.WindowInto:
+    """`WindowInto(windowing)` alone would forget the allowed lateness."""
+    return beam.WindowInto(windowing, allowed_lateness=windowing.allowed_lateness)
+
+
 class Retrigger(beam.PTransform):
     """Changes the trigger alone. `WindowInto` would assign sliding windows a second time."""
 

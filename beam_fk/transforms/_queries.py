@@ -14,7 +14,7 @@ from beam_fk.sketches._methods import method_class
 from beam_fk.sketches._shards import MOST_SHARDS
 from beam_fk.transforms import _linear, _panes
 from beam_fk.transforms._answers import ProfileResult, profile_of
-from beam_fk.transforms._base import SketchTransform, itself
+from beam_fk.transforms._base import SketchTransform, TwoForms, itself
 from beam_fk.transforms._exact_counts import count_exactly
 from beam_fk.transforms._recipe import Recipe, check_flags
 from beam_fk.transforms._stateful._stage import sketch_in_state
@@ -93,7 +93,7 @@ class _Moment(_Query):
         super().__init__(operator.methodcaller("moment", p), p, options, {"p": p})
 
 
-class Moment:
+class Moment(TwoForms):
     """The frequency moment F_p, as an `Estimate`.
 
     Args:
@@ -119,7 +119,7 @@ class _Entropy(_Query):
         super().__init__(operator.methodcaller("entropy"), p, options, {"p": p})
 
 
-class Entropy:
+class Entropy(TwoForms):
     """The Shannon entropy of the items in bits, as an `Estimate`.
 
     Args:
@@ -167,7 +167,7 @@ class _HeavyHitters(_Query):
         return count_exactly(pcoll, sketches, self._recipe, self.keyed, self._k)
 
 
-class HeavyHitters:
+class HeavyHitters(TwoForms):
     """The most frequent items, as a list of `HeavyHitter` with the largest first.
 
     Args:
@@ -208,7 +208,7 @@ class _Profile(_Query):
         super().__init__(question, ps[0] if ps else None, options, {"p": given, "top": top})
 
 
-class Profile:
+class Profile(TwoForms):
     """Count, missing values, moments, entropy and heavy hitters, from one sketch.
 
     `entropy` and `heavy_hitters` are None if the method has no such answer, and `entropy` is also
@@ -236,7 +236,7 @@ class _Sketch(_Query):
         super().__init__(itself, p, options, {"p": p})
 
 
-class Sketch:
+class Sketch(TwoForms):
     """The sketch itself, to store, merge or ask later.
 
     Args:

@@ -44,7 +44,8 @@ class Recipe:
         if self.batched:
             parts = [self._batch_of_array(element) for element in elements]
             return parts[0] if len(parts) == 1 else Batch.concat(parts)
-        if elements and _holds_array(elements[0]):
+        first = elements[0] if elements else None
+        if _holds_array(tuple(first) if self.weighted and isinstance(first, list) else first):
             raise TypeError(
                 "a list or an array is not an item; if each element holds many items, pass "
                 "batched=True, and if it is one compound item, make it a tuple"

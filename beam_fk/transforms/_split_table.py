@@ -17,7 +17,7 @@ from apache_beam.transforms.window import (
 )
 from apache_beam.utils.timestamp import Timestamp
 
-from beam_fk.transforms._panes import micros_of
+from beam_fk.transforms._panes import micros_of, window_into
 
 Columns = str | Sequence[str]
 
@@ -60,7 +60,7 @@ class SplitTable(beam.PTransform):
         if (time is None) != (window is None):
             raise ValueError("time= and window= go together: give both or neither")
         self._shown = {"column": column, "by": by, "weight": weight, "time": time}
-        self._window_into = None if window is None else _window_into(window)
+        self._window_into = None if window is None else _windows_of(window)
         window_fn = self._window_into and self._window_into.windowing.windowfn
         self._split = _Split(column, by, weight, time, *_grain(window_fn))
 
@@ -79,9 +79,9 @@ def _check_names(argument: str, names: Any) -> None:
         raise TypeError(f"{argument} must be a column's name or a list of names, not {names!r}")
 
 
-def _window_into(window: Any) -> beam.WindowInto:
+def _windows_of(window: Any) -> beam.WindowInto:
     if isinstance(window, beam.WindowInto):
-        return beam.WindowInto(window.windowing, allowed_lateness=window.windowing.allowed_lateness)
+        return window_into(window.windowing)
     if not isinstance(window, WindowFn):
         window = FixedWindows(micros_of("window", window) / 1e6)
     return beam.WindowInto(window)

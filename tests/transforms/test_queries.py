@@ -46,7 +46,7 @@ def test_profile():
     ("elements", "options"),
     [
         ([1, 2, 1, 1], {}),
-        ([(1, 5), (2, 1), (1, -2)], {"weighted": True}),
+        ([[1, 5], (2, 1), (1, -2)], {"weighted": True}),
         ([np.array([1, 2]), pa.array([1]), [1.0], []], {"batched": True}),
         ([([1, 2], [5, 1]), (np.array([1]), pa.array([-2]))], {"batched": True, "weighted": True}),
     ],
@@ -111,6 +111,7 @@ def test_profile_leaves_out_what_has_no_answer():
 @pytest.mark.parametrize(
     ("make", "error", "message"),
     [
+        (lambda: fk.Moment(p=2), TypeError, r"Moment\.Globally"),
         (lambda: fk.Moment.Globally(), TypeError, "needs p"),
         (lambda: fk.Moment.Globally(-1), ValueError, "p"),
         (lambda: fk.Moment.Globally(3, method="stable"), ValueError, "p"),

@@ -1,4 +1,5 @@
 import apache_beam as beam
+import grpc._server
 import numpy as np
 import pytest
 from apache_beam.runners.direct.direct_userstate import DirectUserStateContext
@@ -6,6 +7,7 @@ from apache_beam.transforms import trigger, window
 
 import beam_fk as fk
 from beam_fk.transforms import _batching
+from beam_fk.transforms._records import read_file
 from beam_fk.transforms._stateful import _shuffle
 from tests.transforms.harness import moment, pipeline, run, stamped, stream
 
@@ -47,11 +49,23 @@ def test_keys_and_sliding_windows(shards):
     }
 
 
-def test_a_large_stream_on_several_workers():
+def test_a_large_stream_on_several_worker_processes(tmp_path, monkeypatch):
+    listen = grpc._server._Server.add_insecure_port
+    monkeypatch.setattr(  # Beam would listen on every interface.
+        grpc._server._Server, "add_insecure_port", lambda self, _: listen(self, "127.0.0.1:0")
+    )
     items = np.random.default_rng(0).zipf(1.15, 200_000)
-    truth = float((np.unique(items, return_counts=True)[1].astype(float) ** 3).sum())
-    query = fk.Sketch.Globally(epsilon=0.1, batched=True, shards=2, **METHOD)
-    estimate = run(np.split(items, 8), query, direct_num_workers=3).only.moment(3)
+    truth = moment(items.tolist(), 3)
+    with pipeline(direct_num_workers=2, direct_running_mode="multi_processing") as root:
+        _ = (
+            root
+            | beam.Create(np.split(items, 8))
+            | fk.Sketch.Globally(epsilon=0.1, batched=True, shards=3, **METHOD)
+            | fk.WriteSketches(tmp_path / "s")
+        )
+    (record,) = read_file(str(*tmp_path.iterdir()))
+    estimate = record.sketch.moment(3)
+    assert record.sketch.count == len(items)
     assert not estimate.exact
     assert estimate.lower <= truth <= estimate.upper
     assert estimate.value == pytest.approx(truth, rel=0.1)
@@ -120,6 +134,17 @@ def test_two_stateful_questions_of_one_collection_on_several_workers():
 
     result = run(["a", "b"] * 10, both(), direct_num_workers=3)
     assert sorted(estimate.value for estimate in result.values) == [2_000, 20_000]
+
+
+def test_retried_bundles_change_nothing():
+    def final_bytes(**options):
+        batches = np.random.default_rng(0).zipf(1.1, (4, 10_000))
+        query = fk.Sketch.Globally(epsilon=0.2, batched=True, shards=2, **METHOD)
+        sketch = run(list(batches), query, **options).values[-1]
+        assert not sketch.moment().exact
+        return sketch.to_bytes()
+
+    assert final_bytes(direct_runner_bundle_repeat=1) == final_bytes()
 
 
 def test_an_expired_window_leaves_no_sketch_in_state(monkeypatch):

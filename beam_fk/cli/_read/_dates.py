@@ -40,6 +40,7 @@ _CLOCK = re.compile(
     re.VERBOSE | re.ASCII,
 )
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:[t _-]?(\d\d)(\d\d)(\d\d)|[t ](\d\d)(\d\d))?(?!\d)")
+_ISO_HOUR = re.compile(r"^(\d{4}-\d\d-\d\d[t ]\d\d)(?=$|[-+z])")
 _FILLER = re.compile(
     r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b|(?<=\d)(st|nd|rd|th|t)\b|\b(at|of)\b|[年月日]"
 )
@@ -92,7 +93,7 @@ def _split(text: str) -> tuple[str, int]:
     if found := _COMPACT.match(lower):
         clock_parts = [part for part in found.groups()[3:] if part]
         lower = f"{'-'.join(found.groups()[:3])} {':'.join(clock_parts)}{lower[found.end() :]}"
-    clock = _CLOCK.search(lower)
+    clock = _CLOCK.search(lower := _ISO_HOUR.sub(r"\1:00", lower))
     if not clock:
         return lower, 0
     hour, minute, second, fraction, half, zone, sign, hours, minutes = clock.groups("0")

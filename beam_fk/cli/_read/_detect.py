@@ -19,7 +19,7 @@ _BY_SUFFIX = {
     **dict.fromkeys((".jsonl", ".ndjson", ".json"), "jsonl"),
     **dict.fromkeys((".parquet", ".pq"), "parquet"),
     ".avro": "avro",
-    ".txt": "text",
+    **dict.fromkeys((".txt", ".log"), "text"),
 }
 _JSON = re.compile(rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*("([^"\\\n]|\\.)*"\s*:|\})')
 _FOREIGN = {
@@ -58,30 +58,37 @@ def open_source(
     if kind == "jsonl":
         from beam_fk.cli._read._json_lines import JsonLinesSource
 
-        return JsonLinesSource(file, encoding)
-
+        return JsonLinesSource(file, encoding) if text.strip() or len(head) == _HEAD_BYTES else None
     source = CsvSource(file, encoding)
     if options.format == "text":
         return source
-    sample = source.sample()
-    if kind == "csv" or not lines_will_do:
-        layout = sniff(file, sample, wanted, options)
-        if layout is None:
-            return None
+    if kind != "csv" and lines_will_do:
+        return _lines_or_table(source, wanted, options, prefer_lines=kind == "text")
+    layout = sniff(file, source.sample(), wanted, options)
+    if layout is None:
+        return None
+    # If plain lines lack the column asked for, the message should not offer the first as a name.
+    if kind == "csv" or len(layout.names) > 1 or has_all(wanted, layout.names):
         source.use(layout)
-        return source
+    return source
+
+
+def _lines_or_table(
+    source: CsvSource, wanted: Sequence[str], options: ReadOptions, prefer_lines: bool
+) -> Source:
+    sample = source.sample()
     try:
-        layout = sniff(file, sample, wanted, options)
+        layout = sniff(source.file, sample, wanted, options)
     except InputError:
-        if kind != "text":
+        if not prefer_lines:
             raise
         return source
-    if layout and len(layout.names) > 1 and layout.regular and has_all(wanted, layout.names):
-        if kind == "text" and not wanted:
-            source.notes.append("each line was read as one item; --format csv reads it as a table")
-        else:
-            source.use(layout)
-    elif kind is None and sample.text and not wanted:
+    if layout is None:
+        return source
+    is_table = len(layout.names) > 1 and layout.regular
+    if is_table and has_all(wanted, layout.names) and (wanted or not prefer_lines):
+        source.use(layout)
+    elif not wanted and (is_table or not prefer_lines):
         source.notes.append("each line was read as one item; --format csv reads it as a table")
     return source
 
@@ -92,7 +99,7 @@ def _binary_source(file: File, kind: str, spool: Spool) -> Source:
         with file.open() as (stream, _):
             file = spool.copy(stream, file.name)
     if kind == "avro":
-        from beam_fk.cli._read._avro import AvroSource
+        from beam_fk.cli._read._avro._source import AvroSource
 
         return AvroSource(file)
     from beam_fk.cli._read._parquet import ParquetSource

@@ -4,10 +4,11 @@ import codecs
 import functools
 import re
 from collections.abc import Callable
+from typing import Any
 
 import pyarrow as pa
 
-WINDOWS_NOTE = "not UTF-8, so read as Windows-1252; --encoding names another encoding"
+WINDOWS_NOTE = "not UTF-8 throughout, so read as Windows-1252 where not; --encoding names another"
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
@@ -16,12 +17,22 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
 _UNMARKED = {"utf-16-le": rb"([^\0]\0){2}", "utf-16-be": rb"(\0[^\0]){2}"}
-# As Windows does, the five bytes that the code page leaves out stand for themselves.
-_WINDOWS = "".join(bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(256))
+_KEEP_INVALID, _AS_WINDOWS = "beam_fk.keep_invalid", "beam_fk.as_windows"
 
-# Undecodable bytes become half a surrogate pair, which no valid UTF-8 holds.
-_KEEP_INVALID = "beam_fk.keep_invalid"
-codecs.register_error(_KEEP_INVALID, lambda error: ("\udcff", error.end))
+
+def _keep_invalid(error: Any) -> tuple[str, int]:
+    """Half a surrogate pair, which no valid UTF-8 holds, marks the place for later."""
+    return "\udcff", error.end
+
+
+def _as_windows(error: Any) -> tuple[str, int]:
+    """As in Windows, the five bytes that the code page leaves out stand for themselves."""
+    byte = bytes(error.object[error.start : error.start + 1])
+    return byte.decode("cp1252", "ignore") or byte.decode("latin-1"), error.start + 1
+
+
+codecs.register_error(_KEEP_INVALID, _keep_invalid)
+codecs.register_error(_AS_WINDOWS, _as_windows)
 
 
 def encoding_of(head: bytes, named: str | None) -> str | None:
@@ -56,10 +67,7 @@ def can_start_anywhere(encoding: str | None) -> bool:
 
 
 def decode(text: bytes) -> str:
-    try:
-        return text.decode()
-    except UnicodeDecodeError:
-        return codecs.charmap_decode(text, "strict", _WINDOWS)[0]
+    return text.decode(errors=_AS_WINDOWS)
 
 
 def is_utf8(text: bytes) -> bool:

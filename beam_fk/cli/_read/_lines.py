@@ -69,7 +69,7 @@ class LineSource(Source):
 
     def sample(self) -> Block:
         """The first lines."""
-        text, last = b"", False
+        text, last = b"", True
         try:
             for block in self.blocks(0, self.file.size, SAMPLE_BYTES):
                 text, last = text + block.text, block.last

@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from beam_fk.cli._read._errors import InputError, listed, quoted
 from beam_fk.cli._read._source import Source
 
-_IGNORED = re.compile(r"[\s_\ufeff\u200b]+")
+_IGNORED = re.compile(r"^#|[\s_\ufeff\u200b]+")
 
 
 def loose(name: str) -> str:
-    """The name without its letter case, spaces and underscores."""
+    """The name without its letter case, spaces and underscores, or a comment's mark before it."""
     return _IGNORED.sub("", unicodedata.normalize("NFKC", name).casefold())
 
 
@@ -56,9 +56,12 @@ def no_such_column(typed: str, source: Source) -> InputError:
         return InputError(f"in {file}, {typed!r} holds records; name a field: {listed(fields)}")
     names = [*source.columns, *source.file.partitions]
     close = difflib.get_close_matches(typed, [name for name in names if len(name) < 200], 1)
+    hints = list(source.notes)
+    if len(source.columns) == 1 and typed in re.split(r"\W+", source.columns[0]):
+        hints.append("--delimiter names what separates the cells")
     return InputError(
         f"{file} has no column {typed!r}"
         + (f" (did you mean {close[0]!r}?)" if close else "")
         + f"; its columns are {listed(names) or 'none'}"
-        + "".join(f" ({note})" for note in source.notes)
+        + "".join(f" ({hint})" for hint in hints)
     )

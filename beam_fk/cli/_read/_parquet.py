@@ -76,7 +76,12 @@ class ParquetSource(Source):
 def _reader(raw: IO[bytes], **options: Any) -> pq.ParquetFile:
     """A reader that holds a page at a time, and not a whole row group."""
     return pq.ParquetFile(
-        raw, buffer_size=1 << 18, pre_buffer=False, page_checksum_verification=True, **options
+        raw,
+        coerce_int96_timestamp_unit="us",
+        buffer_size=1 << 18,
+        pre_buffer=False,
+        page_checksum_verification=True,
+        **options,
     )
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
+from beam_fk.cli._read._lookalikes import lookalikes
 from beam_fk.cli._read._source import Rows, Source
 from beam_fk.cli._read._times import parse_times
 from beam_fk.cli._read._weights import parse_weights
@@ -30,6 +31,8 @@ class Piece:
     size: int
     """Its share of the file's bytes."""
     selection: Selection
+    first: bool
+    """Whether the input starts here."""
 
     def rows(self, names: list[str]) -> Iterator[Rows]:
         """The file's own columns, and those that its folders name."""
@@ -47,10 +50,13 @@ class Piece:
     def tables(self) -> Iterator[tuple[pa.Table, Rows]]:
         """Each table without its bad rows, and the batch that tells of those."""
         parts = self.selection.parts
-        for rows in self.rows(list(dict.fromkeys(n for names in parts.values() for n in names))):
+        names = list(dict.fromkeys(name for names in parts.values() for name in names))
+        for batch, rows in enumerate(self.rows(names)):
             table = pa.table({label: self._column(label, rows) for label in parts})
             if rows.bad:
                 table = table.filter(~np.isin(np.asarray(rows.numbers), list(rows.bad)))
+            if self.first and not batch:
+                rows.notes += lookalikes(rows.columns)
             yield table, rows
 
     def _column(self, label: str, rows: Rows) -> pa.Array:

@@ -22,6 +22,7 @@ MIN_PIECE_BYTES = 4 << 20
 MAX_PIECE_BYTES = 128 << 20
 # For object stores, where opening a file is mostly waiting.
 _OPENING_THREADS = 16
+_TEXT_BESIDE_TYPES = "its cells are text, so 7 here and the number 7 in another file are two items"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -65,6 +66,10 @@ def plan_input(
         sources = _open_all(files, [*columns, *typed.values()], options, spool)
         wanted = {name: _parts(name, sources) for name in [*columns, *typed.values()]}
         notes = [(source.file.name, note) for source in sources for note in source.notes]
+        if len({source.all_text for source in sources}) > 1:
+            notes += [
+                (source.file.name, _TEXT_BESIDE_TYPES) for source in sources if source.all_text
+            ]
         if columns:
             parts = {",".join(wanted[name]): wanted[name] for name in columns}
         else:
@@ -156,7 +161,7 @@ def _other_columns(
 def _pieces(sources: list[Source], selection: Selection, workers: int) -> list[Piece]:
     total = max(1, sum(source.file.size for source in sources))
     count = workers * math.ceil(total / workers / MAX_PIECE_BYTES)
-    pieces = []
+    pieces: list[Piece] = []
     for source in sources:
         parts = {
             label: [_name_in(source, name, sources) for name in names]
@@ -164,7 +169,9 @@ def _pieces(sources: list[Source], selection: Selection, workers: int) -> list[P
         }
         own, size = dataclasses.replace(selection, parts=parts), source.file.size
         ranges = source.divide(min(-(-count * size // total), size // MIN_PIECE_BYTES))
-        pieces += [Piece(source, *ends, size // len(ranges), own) for ends in ranges]
+        for at, (start, stop) in enumerate(ranges):
+            share = (size + at) // len(ranges)
+            pieces.append(Piece(source, start, stop, share, own, first=not pieces))
     return pieces
 
 

@@ -39,6 +39,8 @@ class Source(abc.ABC):
 
     sparse: ClassVar[bool] = False
     """Whether rows name their own columns, so that one which the file lacks is just missing."""
+    all_text: ClassVar[bool] = False
+    """Whether the format knows no other type than text."""
 
     def __init__(self, file: File) -> None:
         self.file = file

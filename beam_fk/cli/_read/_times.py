@@ -8,6 +8,7 @@ from collections.abc import Iterable
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from beam_fk.cli._read._dates import DAY, SECOND, ambiguity, parse_spelled, readings
 from beam_fk.cli._read._errors import quoted
@@ -26,6 +27,10 @@ _NUMBER = re.compile(r"[-+]?\d{1,30}(\.\d{0,30})?([eE][-+]?\d{1,2})?", re.ASCII)
 _DIGIT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{6})?", re.ASCII)
 # These could be dates in digits as well as times since 1970.
 _DIGIT_PATTERNS = {10: ("%Y%m%d%H", "s"), 12: ("%Y%m%d%H%M", "ms")}
+_WITHIN_HOUR = (
+    r"^(?P<head>.*?(?:[01 T]\d|2[0-3]):)(?P<minutes>[0-5]\d):(?P<seconds>[0-5]\d(?:\.\d{1,9})?)"
+    r"(?P<tail>|[^\d:.,].*)$"
+)
 _VALUES_JUDGED = 1000
 
 Parsed = tuple[np.ndarray, dict[int, str]]
@@ -42,6 +47,10 @@ def parse_times(array: pa.Array, time_format: str | None) -> Parsed:
         micros = _all_at_once(array, time_format)
         if micros is not None and micros.min() >= _EARLIEST and micros.max() <= _LATEST:
             return micros, {}
+    return _each(array, time_format)
+
+
+def _each(array: pa.Array, time_format: str | None) -> Parsed:
     return convert_each(array, lambda text: _parse(text, time_format), _MISSING)
 
 
@@ -68,6 +77,8 @@ def _all_at_once(array: pa.Array, time_format: str | None) -> np.ndarray | None:
                 break
     if pa.types.is_timestamp(array.type):
         return array.cast(pa.int64()).to_numpy()
+    if pa.types.is_string(array.type):
+        return _hour_by_hour(array, time_format)
     if not (pa.types.is_integer(array.type) or pa.types.is_float64(array.type)):
         return None
     numbers = array.to_numpy()
@@ -85,6 +96,19 @@ def _all_at_once(array: pa.Array, time_format: str | None) -> np.ndarray | None:
         if nanos == 1
         else numbers.astype(np.int64) * (nanos // 1000)
     )
+
+
+def _hour_by_hour(texts: pa.Array, time_format: str | None) -> np.ndarray | None:
+    """Spelled times are slow to read and all differ, but without minutes and seconds few do."""
+    encoded = texts.dictionary_encode()
+    parts = pc.extract_regex(encoded.dictionary, _WITHIN_HOUR)
+    if parts.null_count:
+        return None
+    head, minutes, seconds, tail = parts.flatten()
+    hours, bad = _each(pc.binary_join_element_wise(head, "00:00", tail, ""), time_format)
+    within = minutes.cast(pa.int64()).to_numpy() * 60 + seconds.cast(pa.float64()).to_numpy()
+    micros = hours + np.rint(within * 1e9).astype(np.int64) // 1000
+    return None if bad else micros[encoded.indices.to_numpy()]
 
 
 def _unit_of(number: float | decimal.Decimal) -> str | None:
@@ -159,7 +183,7 @@ def settle_format(batches: Iterable[pa.Array]) -> str | None:
 
 def _needs_no_order(text: str) -> bool:
     """False for 01/01/2013 too, which reads alike both ways but has neighbours that do not."""
-    if _NUMBER.fullmatch(text) or re.match(r"\d{4}-", text):
+    if _NUMBER.fullmatch(text) or re.match(r"\W*\d{4}", text):
         return True
     return not re.search(r"(?<![\d:])\d\d?[-/. ]+\d\d?[-/. ]+\d\d", text) or not readings(text)
 

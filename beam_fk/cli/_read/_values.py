@@ -1,8 +1,7 @@
-"""Between Python values and Arrow arrays, for the formats and cells that are read one by one."""
+"""Between Python values and Arrow arrays, for the records and cells that are read one by one."""
 
 import decimal
 import json
-import uuid
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -47,8 +46,6 @@ def _of_one_type(values: Sequence[Any], kind: type) -> tuple[pa.Array, dict[int,
     if kind in (dict, list):
         # Bytes, so that the list [1] and the text "[1]" stay two items.
         return pa.array([None if v is None else _canonical(v) for v in values], pa.binary()), {}
-    if kind is uuid.UUID:
-        return pa.array([v and v.bytes for v in values], pa.binary(16)).cast(pa.uuid()), {}
     try:
         return pa.array(values), {}
     except OverflowError:

@@ -12,6 +12,8 @@ from beam_fk.cli._read._values import convert_each, plain
 
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d{1,4})?|[-+]?inf", re.IGNORECASE | re.ASCII)
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_ACCOUNTANTS = re.compile(r"^(?:\((\d.*)\)|(\d.*)-)$")
+_LONGEST = 100
 _MARKS = {"point": ".", "comma": ","}
 _SPELLED = {
     mark: re.compile(
@@ -43,7 +45,9 @@ def _is_decimal(text: pa.Array) -> bool:
 
 
 def _weight(text: str, marks: str) -> int:
-    number = text.replace("−", "-")
+    if len(text) > _LONGEST:
+        raise ValueError(f"the weight {quoted(text)} is not a number that fits in 64 bits")
+    number = _ACCOUNTANTS.sub(r"-\1\2", text.replace("−", "-"))
     if len(marks) > 1 and _EITHER_WAY.fullmatch(number):
         raise ValueError(
             f"the weight {quoted(text)} may have a decimal mark or a thousands separator "

@@ -3,9 +3,19 @@
 import dataclasses
 from pathlib import Path
 
+from hypothesis import HealthCheck, settings
+
 from beam_fk.cli._read._errors import InputError
 from beam_fk.cli._read._options import ReadOptions
 from beam_fk.cli._read._plan import plan_input
+
+SEEDED = settings(
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=120,
+    suppress_health_check=list(HealthCheck),
+)
 
 
 @dataclasses.dataclass

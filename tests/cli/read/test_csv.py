@@ -3,11 +3,12 @@ import csv
 import io
 
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
+from beam_fk.cli._read._csv import _cuts
 from beam_fk.cli._read._lines import MAX_ROW_BYTES, SAMPLE_BYTES
-from tests.cli.read.reading import read, refusal
+from tests.cli.read.reading import SEEDED, read, refusal
 
 CLEAN = 'name,city,qty\nZoë,New York,5\n007,"Paris, TX",12\nNA,,7\n'
 VALUES = {
@@ -15,13 +16,6 @@ VALUES = {
     "city": ["New York", "Paris, TX", None],
     "qty": ["5", "12", "7"],
 }
-SEEDED = settings(
-    derandomize=True,
-    deadline=None,
-    database=None,
-    max_examples=120,
-    suppress_health_check=list(HealthCheck),
-)
 
 
 def written(rows, **dialect):
@@ -62,6 +56,11 @@ SAME_AS_CLEAN = {
     "excel's hint": "sep=;\n" + rewritten(delimiter=";"),
     "spaces in names": CLEAN.replace("name,city,qty", " name ,city ,qty "),
     "space after commas": 'name, city, qty\nZoë, New York, 5\n007, "Paris, TX", 12\nNA, , 7\n',
+    "space after commas, but not before quotes": CLEAN.replace(",", ", ")
+    .replace(', "', ',"')
+    .replace("  ", " "),
+    "spaces around bars": CLEAN.replace(",", " | ").replace("Paris | ", "Paris,"),
+    "dos end mark": CLEAN + "\x1a",
     "delimiter after every line": CLEAN.replace("\n", ",\n"),
     "delimiter after rows only": CLEAN.replace("\n", ",\n").replace("qty,", "qty"),
     "delimiter after the header only": CLEAN.replace("qty", "qty,"),
@@ -89,11 +88,11 @@ def test_cells_are_kept_as_written(file):
     assert read(path, "v").values["v"] == cells
 
 
-@pytest.mark.parametrize("other", ["Zoë Li ", "Zoë\u00a0Li", "Zoe\u0308 Li"])
+@pytest.mark.parametrize("other", ["Zoë Li ", "Zoë\u00a0Li", "Zoe\u0308 Li", "Zoë Li\0"])
 def test_values_that_only_look_the_same_get_a_remark(file, other):
     result = read(file("a.csv", f"a,b\nZoë Li,1\n{other},2\n"))
     assert result.values["a"] == ["Zoë Li", other]
-    assert result.notes.endswith("count as different items in a")
+    assert result.notes.endswith("are two items in a")
 
 
 def test_one_column(file):
@@ -118,6 +117,56 @@ def test_the_header_flag(file):
     assert read(path, header=2).values == {"a": ["1"], "b": ["2"]}
     assert read(path, "2", header=0).values == {"2": ["y", "b", "2"]}
     assert "--header 9" in refusal(path, header=9)
+
+
+def test_backslashes_escape_quotes_only_where_nothing_else_fits(file):
+    path = file("a.csv", 'a,b\n1,"say \\"hi\\", ok"\n2,"C:\\dir\\"\n3,"5\\""\n')
+    assert read(path, "b").values["b"] == ['say "hi", ok', "C:\\dir\\", '5"']
+
+
+def test_columns_aligned_with_spaces(file):
+    path = file("a.csv", "a  b   c\n1  2   3\n44 55  6\n")
+    assert "--delimiter" in refusal(path, "b")
+    assert read(path, "b", delimiter=" ").values == {"b": ["2", "55"]}
+
+
+def test_a_summary_below_the_table_is_not_its_header(file):
+    path = file("a.csv", "name,city\nann,oslo\nbob,rome\n\nsummary,count\nrows,2\n")
+    assert read(path).values["name"][:2] == ["ann", "bob"]
+
+
+def test_details_as_wide_as_the_table(file):
+    path = file("a.csv", "Exported,2024-01-01\n\nname,qty\nann,1\nbob,2\n")
+    assert read(path).values == {"name": ["ann", "bob"], "qty": ["1", "2"]}
+
+
+@pytest.mark.parametrize(
+    "content",
+    ['Report\n""\nname\nann\n', "Report\nname,2019,2020\nann,1,2\n", "# name,n\nann,1\n"],
+)
+def test_the_name_asked_for_finds_a_doubtful_header(file, content):
+    assert read(file("a.csv", content), "name").values == {"name": ["ann"]}
+
+
+def test_a_row_of_units_gets_a_remark(file):
+    assert "line 2 looks like units" in read(file("a.csv", "a,b\n-,kg\nx,1\ny,2\n"), "a").notes
+
+
+def test_a_stray_byte_leaves_the_rest_of_its_cell_alone(file):
+    path = file("a.csv", "a,b\nZoë".encode() + b"\x92s,1\n")
+    assert read(path, "a").values == {"a": ["Zoë’s"]}
+
+
+def test_a_header_in_another_code_page_names_the_flag(file):
+    assert "--encoding" in refusal(file("a.csv", "имя,b\nда,1\n".encode("cp1251")), "имя")
+
+
+def test_a_code_page_is_divided_and_utf_16_is_not(file, tiny_pieces):
+    content = "a,b\n" + "да,1\n" * 100 + "?\n"
+    for encoding, pieces in (("cp1251", 3), ("utf-16", 1)):
+        result = read(file("a.csv", content.encode(encoding)), "a", encoding=encoding, workers=3)
+        assert (result.values["a"], result.pieces) == (["да"] * 100, pieces)
+        assert result.bad[0].startswith("line 102: ")
 
 
 def test_a_value_is_not_taken_for_a_column_name(file):
@@ -192,6 +241,10 @@ def test_text_is_one_item_a_line(file):
     assert read(path).values == {"line": ["a,b", '"c', " d", "007"]}
 
 
+def test_text_has_one_column(file):
+    assert refusal(file("a.txt", "x\ny\n"), "word").endswith("its columns are line")
+
+
 def test_a_txt_file_is_a_table_if_its_columns_are_asked_for(file):
     path = file("a.txt", rewritten(delimiter="\t").encode("utf-16"))
     assert read(path, "qty").values == {"qty": VALUES["qty"]}
@@ -217,7 +270,8 @@ def test_reads_what_the_csv_module_writes(file, tiny_pieces, rows, delimiter, qu
 
 @SEEDED
 @given(body=st.text(alphabet='xx,,"\n\n\r ', max_size=150), workers=st.integers(2, 9))
-def test_dividing_a_broken_file_changes_nothing(file, tiny_pieces, body, workers):
+def test_dividing_a_broken_file_changes_nothing(file, tiny_pieces, monkeypatch, body, workers):
+    monkeypatch.setattr(_cuts, "SAMPLE_BYTES", 3)
     path = file("a.csv", "a,b\n" + body)
     whole, divided = (read(path, delimiter=",", header=1, workers=n) for n in (1, workers))
     assert (divided.values, divided.bad) == (whole.values, whole.bad)

@@ -16,6 +16,8 @@ import zstandard
 from apache_beam.io.localfilesystem import LocalFileSystem
 
 from beam_fk.cli._read._options import ReadOptions, add_read_arguments
+from beam_fk.cli._read._plan import plan_input
+from beam_fk.cli._read._source import BLOCK_BYTES
 from tests.cli.read.reading import read, refusal
 
 TABLE = b"a,b\n" + b"".join(b"%d,x\n" % i for i in range(2000))
@@ -94,6 +96,19 @@ def test_paths_with_a_scheme_go_through_beam(file, tmp_path, tiny_pieces):
     assert "no file system for nowhere://" in refusal("nowhere://a.csv")
 
 
+def test_partition_folders_are_columns(file, tmp_path):
+    file("day=2024-01-01/a.csv", "v\nx\ny\n")
+    file("day=a%2Fb/a.csv", "v\nz\n")
+    assert read(tmp_path, by="day").values == {"v": list("xyz"), "by": ["2024-01-01"] * 2 + ["a/b"]}
+    assert read(tmp_path, "day").values == {"day": ["2024-01-01"] * 2 + ["a/b"]}
+
+
+def test_text_cells_beside_typed_ones_get_a_remark(file):
+    result = read([file("a.csv", "v\n7\n"), file("b.jsonl", '{"v": 7}')], "v")
+    assert result.values == {"v": ["7", 7]}
+    assert "two items" in result.notes
+
+
 def test_missing_files_and_columns(file, tmp_path):
     assert refusal(tmp_path / "a.csv") == f"no such file: {tmp_path / 'a.csv'}"
     assert refusal(tmp_path / "*.csv").startswith("no file matches")
@@ -124,6 +139,8 @@ def test_empty_files(file):
     empty = file("a.csv", "\n")
     assert refusal(empty, "a").endswith("a.csv is empty")
     assert read([empty, file("b.csv", TABLE)], "a").values["a"] == NUMBERS
+    for name in ("c.csv", "c.jsonl"):
+        assert refusal(file(name, ""), "a").endswith(f"{name} is empty")
     assert read(file("a.txt", "")).values == {"line": []}
 
 
@@ -161,6 +178,20 @@ def test_standard_input(monkeypatch, content, columns, expected):
     assert read("-", *columns).values == expected
 
 
+def test_the_copy_of_standard_input_is_removed(monkeypatch, tmp_path):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(TABLE)))
+    with plan_input(["-"], scratch=str(tmp_path)):
+        assert [path.read_bytes() for path in tmp_path.iterdir()] == [TABLE]
+    assert not list(tmp_path.iterdir())
+
+
+def test_batches_do_not_grow_with_the_file(file):
+    path = file("a.csv", b"a,b\n" + (b"x" * 998 + b",1\n") * (3 * BLOCK_BYTES // 1000))
+    with plan_input([str(path)], ["a"]) as planned:
+        sizes = [table.nbytes for piece in planned.pieces for table, _ in piece.tables()]
+    assert len(sizes) >= 3 and max(sizes) < 1.1 * BLOCK_BYTES
+
+
 @pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
 def test_a_named_pipe(tmp_path):
     os.mkfifo(tmp_path / "pipe")
@@ -182,7 +213,14 @@ def test_flags():
 
 @pytest.mark.parametrize(
     "flag",
-    ["--delimiter=ab", "--encoding=hex", "--encoding=idna", "--header=-1", "--time-format=d"],
+    [
+        "--delimiter=ab",
+        "--encoding=hex",
+        "--encoding=idna",
+        "--header=-1",
+        "--time-format=d",
+        "--time-format=%Q",
+    ],
 )
 def test_bad_flags(flag):
     with pytest.raises(argparse.ArgumentError):

@@ -1,12 +1,12 @@
 import json
 
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from beam_fk.cli._read._json_lines import MAX_DEPTH
 from beam_fk.cli._read._lines import SAMPLE_BYTES
-from tests.cli.read.reading import read, refusal
+from tests.cli.read.reading import SEEDED, read, refusal
 
 
 def lines(*records):
@@ -97,13 +97,7 @@ VALUES = st.sampled_from(
 )
 
 
-@settings(
-    derandomize=True,
-    deadline=None,
-    database=None,
-    max_examples=100,
-    suppress_health_check=list(HealthCheck),
-)
+@SEEDED
 @given(
     values=st.tuples(VALUES, VALUES).flatmap(lambda two: st.lists(st.one_of(two), min_size=1)),
     workers=st.integers(1, 4),

@@ -70,6 +70,17 @@ def test_a_bad_value_does_not_turn_digit_dates_into_seconds(times):
     assert (result.values["time"], len(result.bad)) == ([DAY, DAY], 2)
 
 
+@pytest.mark.parametrize(
+    "pattern",
+    ["%d/%m/%Y %H:%M:%S", "%b %d %Y %I:%M:%S.%f %p", "%d/%b/%Y:%H:%M:%S %z", "%Y-%m-%dT%H"],
+)
+def test_many_times_at_once_agree_with_one_by_one(pattern):
+    texts = [(DAY + datetime.timedelta(seconds=i * 997.25)).strftime(pattern) for i in range(200)]
+    expected, _ = parse_times(pa.array(texts), pattern)
+    assert parse_times(pa.array(texts), "dmy")[0].tolist() == expected.tolist()
+    assert parse_times(pa.array([*texts, "soon"]), "dmy")[0][:-1].tolist() == expected.tolist()
+
+
 def test_noon_and_midnight(times):
     result = read(times("1/25/2013 12:00 AM", "1/25/2013 12:00 PM"), time="t")
     assert result.values["time"] == [DAY, DAY.replace(hour=12)]
@@ -157,6 +168,8 @@ def test_times_that_would_overflow_are_bad():
         pa.array([" +12 ", "−3"]),
         pa.array(["12.00", "-3,0"]),
         pa.array(["1.2e1", "-3.0"]),
+        pa.array(["12", "(3)"]),
+        pa.array(["12", "3-"]),
         pa.array([12, -3], pa.int8()),
         pa.array([12.0, -3.0]),
         pa.array([decimal.Decimal("12.00"), decimal.Decimal(-3)]),
@@ -165,6 +178,25 @@ def test_times_that_would_overflow_are_bad():
 def test_weights(array):
     values, bad = parse_weights(array)
     assert (values.tolist(), bad) == ([12, -3], {})
+
+
+@pytest.mark.parametrize(
+    ("text", "mark", "expected"),
+    [
+        ("1,000", "point", 1000),
+        ("1,000", "comma", 1),
+        ("1.000", "comma", 1000),
+        ("1.000", "point", 1),
+        ("1,200,300", None, 1_200_300),
+        ("1.200,00", None, 1200),
+        ("1\u00a0200", None, 1200),
+        ("1'200", None, 1200),
+        ("12,00,000", None, 1_200_000),
+    ],
+)
+def test_weights_with_separators(text, mark, expected):
+    values, bad = parse_weights(pa.array([text]), mark)
+    assert (values.tolist(), bad) == ([expected], {})
 
 
 def test_large_weights_keep_every_digit():
@@ -180,6 +212,7 @@ def test_large_weights_keep_every_digit():
         ("1,200", "thousands separator"),
         ("1.000", "thousands separator"),
         ("n/a", "not a number"),
+        pytest.param("1" * 10**6 + "x", "not a number", id="long"),
         ("0x10", "not a number"),
         (str(2**63), "64 bits"),
         (float("inf"), "64 bits"),

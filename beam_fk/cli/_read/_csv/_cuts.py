@@ -19,7 +19,7 @@ def row_start(raw: IO[bytes], line_start: int, delimiter: str) -> int:
     borders = b"\r\n " + delimiter.encode()
     position = raw.seek(line_start)
     candidate: int | None = line_start
-    may_be_open = True
+    may_be_open, before = True, ord("\n")
     while text := _next_lines(raw):
         at = 0
         while True:
@@ -37,8 +37,8 @@ def row_start(raw: IO[bytes], line_start: int, delimiter: str) -> int:
             if (at - quote) % 2:
                 if candidate is not None and text[at : at + 1] not in borders:
                     return candidate
-                candidate, may_be_open = None, quote == 0 or text[quote - 1] in borders
-        position += len(text)
+                candidate, may_be_open = None, (text[quote - 1] if quote else before) in borders
+        position, before = position + len(text), text[-1]
     return position if candidate is None else candidate
 
 
@@ -46,5 +46,5 @@ def _next_lines(raw: IO[bytes]) -> bytes:
     """Some more of the file, never ending within a run of quotes or between CR and LF."""
     parts = [raw.read(SAMPLE_BYTES)]
     while parts[-1].endswith((b'"', b"\r")):
-        parts.append(raw.read(1))
+        parts.append(raw.read(64))
     return b"".join(parts)

@@ -7,6 +7,7 @@ told to the user.
 import collections
 import dataclasses
 import functools
+import itertools
 import re
 from collections.abc import Sequence
 
@@ -61,7 +62,11 @@ class Opening:
         filled = (row.filled for row in rows if len(row.cells) == self.usual)
         self.used = max(1, max(filled, default=1))
         """The commonest width without the columns at the end that are always empty."""
-        gaps = [at for at in range(1, len(rows)) if rows[at].line > rows[at - 1].next_line]
+        gaps = [
+            at
+            for at, (above, row) in enumerate(itertools.pairwise(rows), 1)
+            if row.line > above.next_line or above.cells == [""]
+        ]
         # Blank lines mean nothing in a file that has one after every row.
         self._after_gaps = gaps if len(gaps) <= max(1, len(rows) // 2) else []
 
@@ -82,11 +87,13 @@ class Opening:
         line = self._rows[at].line + 1
         if at:
             return [f"the header was taken from line {line}; --header names another line"]
+        if len(self._rows) > 2 and self._is_second_header():
+            return [f"line {self._rows[1].line + 1} looks like units or names, but was counted"]
         if named:
             return []
         if self.is_data(0) or self._recurs():
             return [f"line {line} was taken as the header but looks like data; if so, --header 0"]
-        if self._after_gaps[:1] == [1] or self._rows[0].is_comment:
+        if self._after_gaps[:1] in ([1], [2]) or self._rows[0].is_comment:
             return [f"line {line} was taken as the header; --header names another line"]
         return []
 
@@ -109,10 +116,13 @@ class Opening:
             return alone and self._is_regular(table) and not self.is_data(table)
         if row.cells[0].startswith("# ") and not self.is_data(table) and self._is_full(table):
             return True
-        later = (i for i in self._after_gaps if i in below and self._is_clear_header(i))
+        # Details such as "Exported,2024-01-31" are a table too, but the shorter one.
+        gaps = (i for i in self._after_gaps if i in below and 2 * i + 1 < len(self._rows))
+        later = filter(self._is_clear_header, gaps)
         if any(self._rows[i].cells[1:] != row.cells[1:] for i in later):
             return not self._is_clear_header(at)
-        return not self._is_full(at) and self._is_clear_header(table)
+        enough = len(self._rows) > table + 2
+        return enough and not self._is_full(at) and self._is_clear_header(table)
 
     def _may_be_header(self, at: int) -> bool:
         """Whether the row is anything but plainly one of the data."""
@@ -150,6 +160,10 @@ class Opening:
                 if _is_figure(next(values, "")) and all(map(_is_figure, values)):
                     return True
         return False
+
+    def _is_second_header(self) -> bool:
+        row = self._rows[1]
+        return self.fits(row) and not any(map(_is_figure, row.cells)) and self._heads_figures(1)
 
     def _recurs(self) -> bool:
         """Whether a cell of the first row comes again in its column."""

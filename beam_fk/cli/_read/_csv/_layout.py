@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from beam_fk.cli._read._csv._cells import Cells, Dialect
 from beam_fk.cli._read._csv._header import Opening, Row
+from beam_fk.cli._read._encodings import WINDOWS_NOTE, is_utf8
 from beam_fk.cli._read._errors import InputError, quoted
 from beam_fk.cli._read._files import File
 from beam_fk.cli._read._lines import LINE_END, Block
@@ -88,8 +89,10 @@ def _first_rows(file: File, sample: Block, delimiter: str, skip: int) -> tuple[l
         ]
 
     rows = split(Dialect(delimiter))
-    spaced = [cell.startswith(" ") for row in rows for cell in row.cells[1:] if cell]
-    if spaced and sum(spaced) >= 0.9 * len(spaced):
+    # A cell with the delimiter in it was quoted, which says nothing of the space before it.
+    later = [cell for row in rows for cell in row.cells[1:] if cell and delimiter not in cell]
+    spaced = [cell.startswith(" ") for cell in later]
+    if delimiter == " " or (spaced and sum(spaced) >= 0.9 * len(spaced)):
         return split(Dialect(delimiter, padded=True)), Dialect(delimiter, padded=True)
     return rows, Dialect(delimiter)
 
@@ -112,6 +115,8 @@ def _try(
         spare = max(len(row.cells), opening.usual) - width if fits else 0
         text = LINE_END.split(sample.text[row.start :], 1)[0]
         layout = Layout(dialect, [], spare, text, row.line + 1, row.start + len(text))
+        if not is_utf8(text):
+            notes.append(WINDOWS_NOTE)
         if header is None:
             notes += opening.doubts(at, named=bool(wanted) and has_all(wanted, cells))
     names, renamed = _distinct_names(cells)

@@ -2,7 +2,6 @@
 
 import codecs
 import re
-import unicodedata
 from collections.abc import Sequence
 from typing import IO
 
@@ -20,7 +19,6 @@ from beam_fk.cli._read._lines import MAX_ROW_BYTES, Block, LineSource, Parser, c
 from beam_fk.cli._read._source import Rows
 
 _TOTALS = re.compile(r"\W*(grand |sub)?(totals?|sum|summe|gesamt)\W*", re.IGNORECASE)
-_CELLS_COMPARED = 1000
 _STRAY_QUOTE = (
     f"a quote opens a cell and no quote closes it at its end, within {MAX_ROW_BYTES >> 20} MiB "
     '(inside quotes, write a quote as "")'
@@ -29,6 +27,8 @@ _STRAY_QUOTE = (
 
 class CsvSource(LineSource):
     """Until it is given a layout, it reads each line as one item."""
+
+    all_text = True
 
     def __init__(self, file: File, encoding: str | None) -> None:
         super().__init__(file, encoding)
@@ -52,7 +52,6 @@ class _CsvParser(Parser):
         positions = {name: position for position, name in enumerate(source.columns)}
         self._positions = {name: positions[name] for name in names}
         self._first_data_line = 0 if start else self._layout.header_line
-        self._at_top = not start
         self._open_row, self._open_row_line = b"", 0
 
     def parse(self, block: Block) -> Rows:
@@ -77,9 +76,6 @@ class _CsvParser(Parser):
         first = cells.first[keep]
         for name, position in self._positions.items():
             rows.columns[name] = self._text(*cells.take(first + position), rows)
-        if self._at_top:
-            self._at_top = False
-            rows.notes += filter(None, (_lookalikes(*pair) for pair in rows.columns.items()))
         if block.last and len(first) and self._layout.header:
             rows.notes += _totals(cells.row(np.flatnonzero(keep)[-1]))
         return rows
@@ -131,16 +127,6 @@ class _CsvParser(Parser):
         else:
             rows.notes.append(WINDOWS_NOTE)
         return text
-
-
-def _lookalikes(name: str, cells: pa.Array) -> str | None:
-    """A remark if two of the first values differ only in spaces or in how accents are coded."""
-    seen: dict[str, str] = {}
-    for cell in filter(None, dict.fromkeys(cells[:_CELLS_COMPARED].to_pylist())):
-        other = seen.setdefault(" ".join(unicodedata.normalize("NFC", cell[:200]).split()), cell)
-        if other != cell and len(cell) < 200:
-            return f"{other!a} and {cell!a} look alike, but count as different items in {name}"
-    return None
 
 
 def _totals(cells: list[str]) -> list[str]:

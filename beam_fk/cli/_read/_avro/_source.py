@@ -1,8 +1,7 @@
-"""Avro container files.
+"""The container: a header, and blocks of records between sync markers.
 
 A range is of bytes, and holds the blocks whose preceding sync marker starts in it. A row's number
-counts the records before it in its range. The blocks are framed here so that a file can be divided
-and damage is noticed; fastavro decodes the records.
+counts the records before it in its range.
 """
 
 import bz2
@@ -17,16 +16,15 @@ from typing import IO, Any
 import fastavro
 import pyarrow as pa
 
+from beam_fk.cli._read._avro._schema import Decoder, Schema
 from beam_fk.cli._read._errors import InputError, quoted
 from beam_fk.cli._read._files import File
 from beam_fk.cli._read._source import BLOCK_BYTES, Rows, Source
-from beam_fk.cli._read._values import Path, to_arrow, values_at
 
 _MAGIC = b"Obj\x01"
 _SYNC_BYTES = 16
-_MOST_RECORDS = 1 << 15
-_MOST_FIELDS = 100_000
-_WHOLE_RECORD = "value"
+_MOST_VALUES = 1 << 19
+_NO_VALUE = "the value is a list, a map or a record, which is no item"
 
 
 def _snappy(data: bytes) -> bytes:
@@ -52,7 +50,6 @@ _CODECS: dict[str, Callable[[bytes], bytes]] = {
 class AvroSource(Source):
     def __init__(self, file: File) -> None:
         super().__init__(file)
-        self._paths: dict[str, Path] = {}
         with self._open() as raw:
             if raw.read(len(_MAGIC)) != _MAGIC:
                 raise ValueError("it does not start as an Avro file does")
@@ -62,35 +59,15 @@ class AvroSource(Source):
             self._codec = metadata.get("avro.codec", b"null").decode()
             if self._codec not in _CODECS:
                 raise ValueError(f"its codec {quoted(self._codec)} is not one of Avro's own")
-            self._schema = json.loads(metadata["avro.schema"])
-            named: dict[str, Any] = {}
-            self._learn(fastavro.parse_schema(self._schema, named), (), named, ())
-        self.columns = list(self._paths)
-
-    def _learn(self, schema: Any, path: Path, named: dict[str, Any], within: Path) -> None:
-        name = ".".join(path) or _WHOLE_RECORD
-        if len(self._paths) + len(self.lists) > _MOST_FIELDS:
-            raise ValueError(f"it has more fields than the limit of {_MOST_FIELDS:,}")
-        for branch in schema if isinstance(schema, list) else [schema]:
-            branch = named.get(branch, branch) if isinstance(branch, str) else branch
-            kind = branch["type"] if isinstance(branch, dict) else branch
-            if kind in ("record", "error") and branch["name"] not in within:
-                for field in branch["fields"]:
-                    deeper = (*within, branch["name"])
-                    self._learn(field["type"], (*path, field["name"]), named, deeper)
-            elif kind in ("record", "error", "array", "map"):
-                self.lists.append(name)
-            elif kind != "null" or schema == "null":
-                self._paths[name] = path
-        if name in self._paths and name in self.lists:
-            self.lists = [other for other in self.lists if other != name]
+            self._schema = Schema(json.loads(metadata["avro.schema"]))
+        self.columns, self.lists = list(self._schema.paths), self._schema.lists
 
     @contextlib.contextmanager
     def _open(self) -> Iterator[IO[bytes]]:
         with self.file.open() as (raw, _):
             try:
                 yield raw
-            except Exception as error:  # fastavro meets damage with errors of every kind.
+            except Exception as error:  # A damaged schema raises errors of every kind.
                 cause = "it is cut short" if isinstance(error, EOFError) else str(error)[:200]
                 raise InputError(f"{self.file.name} cannot be read as Avro: {cause}") from None
 
@@ -101,39 +78,31 @@ class AvroSource(Source):
 
     def rows(self, names: Sequence[str], start: int, stop: int) -> Iterator[Rows]:
         with self._open() as raw:
-            number = 0
-            for records in self._batches(raw, start, stop):
+            decoder, number = Decoder(self._schema, names), 0
+            for blocks, count in self._batches(raw, start, stop, _MOST_VALUES // len(names)):
                 done = min(1, (raw.tell() - start) / (stop - start))
-                rows = Rows({}, range(number, number + len(records)), done)
-                number += len(records)
-                for name in names:
-                    rows.columns[name], reasons = to_arrow(values_at(records, self._paths[name]))
-                    rows.reject(reasons, name)
+                rows = Rows({}, range(number, number + count), done)
+                number += count
+                for name, values, others in decoder.decode(blocks, count):
+                    rows.columns[name] = values
+                    rows.reject(dict.fromkeys(others, _NO_VALUE), name)
                 yield rows
 
-    def _batches(self, raw: IO[bytes], start: int, stop: int) -> Iterator[list[Any]]:
-        # With its count before it and a zero after it, a block is an Avro array: one call reads it.
-        schema = fastavro.parse_schema({"type": "array", "items": self._schema})
-        records: list[Any] = []
-        size = 0
+    def _batches(
+        self, raw: IO[bytes], start: int, stop: int, enough: int
+    ) -> Iterator[tuple[list[bytes], int]]:
+        """Unpacked blocks, and the number of records in them."""
+        blocks, records, size = [], 0, 0
         for count, packed in self._blocks(raw, start, stop):
-            data = _CODECS[self._codec](packed)
-            if count > max(len(data), _MOST_RECORDS):
+            blocks.append(_CODECS[self._codec](packed))
+            if count > max(len(blocks[-1]), _MOST_VALUES):
                 raise ValueError("a block claims more records than it can hold")
-            array = io.BytesIO()
-            fastavro.schemaless_writer(array, "long", count)
-            array.write(data + b"\0" * (count > 0))
-            array.seek(0)
-            decoded: Any = fastavro.schemaless_reader(array, schema)
-            if len(decoded) != count or array.read(1):
-                raise ValueError("a block does not hold the records that it claims")
-            records += decoded
-            size += len(data)
-            if len(records) >= _MOST_RECORDS or size >= BLOCK_BYTES:
-                yield records
-                records, size = [], 0
-        if records:
-            yield records
+            records, size = records + count, size + len(blocks[-1])
+            if records >= enough or size >= BLOCK_BYTES:
+                yield blocks, records
+                blocks, records, size = [], 0, 0
+        if size or records:
+            yield blocks, records
 
     def _blocks(self, raw: IO[bytes], start: int, stop: int) -> Iterator[tuple[int, bytes]]:
         """The number of records and the packed bytes of each block in a range."""

@@ -1,0 +1,1 @@
+"""Avro container files, decoded straight into Arrow and only where a field is needed."""

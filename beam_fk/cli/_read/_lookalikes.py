@@ -1,0 +1,22 @@
+"""Values are counted as written, which can surprise where two of them look the same."""
+
+import unicodedata
+
+import pyarrow as pa
+
+_ROWS, _COLUMNS, _LONGEST = 1000, 50, 60
+_TYPEWRITER = str.maketrans("‘’“”–—", "''\"\"--", "\0\u200b\ufeff")
+
+
+def lookalikes(columns: dict[str, pa.Array]) -> list[str]:
+    """A remark if two of a column's first values differ only in spaces or in typography."""
+    for name, array in list(columns.items())[:_COLUMNS]:
+        if not pa.types.is_string(getattr(array.type, "value_type", array.type)):
+            continue
+        seen: dict[str, str] = {}
+        for text in dict.fromkeys(array[:_ROWS].to_pylist()):
+            if text and len(text) <= _LONGEST:
+                look = " ".join(unicodedata.normalize("NFKC", text).translate(_TYPEWRITER).split())
+                if (other := seen.setdefault(look, text)) != text:
+                    return [f"{other!a} and {text!a} look alike, but are two items in {name}"]
+    return []

@@ -1,0 +1,91 @@
+"""The suite's input: chunks of skewed items for two keys over two minutes, and the truth."""
+
+import functools
+
+import apache_beam as beam
+import numpy as np
+from apache_beam.io.restriction_trackers import OffsetRange, OffsetRestrictionTracker
+from apache_beam.io.watermark_estimators import ManualWatermarkEstimator
+from apache_beam.transforms.window import TimestampedValue
+from apache_beam.utils.timestamp import Duration, Timestamp
+
+from benchmarks.streams import Stream, zipf
+
+KEYS = ("a", "b")
+CHUNKS = 24
+SECONDS_APART = 5
+END = CHUNKS * SECONDS_APART
+# Enough that every shard of every key and minute outgrows the exact phase.
+CHUNK_ITEMS = 10_000
+
+
+@functools.cache
+def _table() -> np.ndarray:
+    return zipf(1.0, CHUNKS * CHUNK_ITEMS).reshape(CHUNKS, CHUNK_ITEMS)
+
+
+def chunk(number: int) -> tuple[str, np.ndarray]:
+    return KEYS[number % len(KEYS)], _table()[number]
+
+
+def truth(key: str | None = None, start: int | None = None, length: int = END) -> Stream:
+    """Return the items of one key (or all) from `start` (or 0) for `length` seconds."""
+    first = start or 0
+    numbers = [n for n in range(CHUNKS) if first <= n * SECONDS_APART < first + length]
+    return Stream(np.concatenate([chunk(n)[1] for n in numbers if key in (None, chunk(n)[0])]))
+
+
+def bounded(job) -> beam.PCollection:
+    """Return `(key, array)` pairs, each at its time."""
+    return job.apply(job.pipeline, beam.Create(range(CHUNKS)), beam.Map(_stamped))
+
+
+def unbounded(job, ready=None) -> beam.PCollection:
+    """Return the same as a stream with a watermark. Chunk n waits until `ready(n)` is true."""
+    return job.apply(job.pipeline, beam.Impulse(), beam.ParDo(_Replay(ready)))
+
+
+def natural(job) -> beam.PCollection:
+    return unbounded(job) if job.streaming else bounded(job)
+
+
+def _stamped(number: int) -> TimestampedValue:
+    return TimestampedValue(chunk(number), number * SECONDS_APART)
+
+
+class _AllChunks(beam.RestrictionProvider):
+    def initial_restriction(self, _):
+        return OffsetRange(0, CHUNKS)
+
+    def create_tracker(self, restriction):
+        return OffsetRestrictionTracker(restriction)
+
+    def restriction_size(self, _, restriction):
+        return restriction.size()
+
+
+_POSITION = beam.DoFn.RestrictionParam(_AllChunks())
+_WATERMARK = beam.DoFn.WatermarkEstimatorParam(ManualWatermarkEstimator.default_provider())
+
+
+class _Replay(beam.DoFn):
+    """Hands control back to the runner after each few chunks, so that it can take a checkpoint."""
+
+    def __init__(self, ready) -> None:
+        self._ready = ready
+
+    @beam.DoFn.unbounded_per_element()
+    def process(self, _, position=_POSITION, watermark=_WATERMARK):
+        number = first = position.current_restriction().start
+        while True:
+            if number < CHUNKS and number == first + 3:
+                position.defer_remainder()
+                return
+            if self._ready is not None and not self._ready(number):
+                position.defer_remainder(Duration(0.2))
+                return
+            if not position.try_claim(number):
+                return
+            yield _stamped(number)
+            watermark.set_watermark(Timestamp(number * SECONDS_APART))
+            number += 1
