@@ -1,6 +1,6 @@
 """Error, bytes, speed and writes of all six methods, at one epsilon.
 
-    python -m benchmarks.methods
+python -m benchmarks.methods
 """
 
 import argparse
@@ -44,7 +44,7 @@ def bytes_rewritten(sketch: Sketch, data: Stream) -> float:
 
 
 def measure(method: str, p: float, options: argparse.Namespace) -> list[str]:
-    errors, sizes, rates, changes = [], [], [], []
+    columns = errors, sizes, rates, changes, patches = [], [], [], [], []
     for data in map(stream, STREAMS):
         runs = [build(method, p, options.epsilon, seed, data) for seed in range(options.seeds)]
         ratios = np.array([sketch.moment(p).value for sketch, _ in runs]) / data.moment(p)
@@ -54,8 +54,7 @@ def measure(method: str, p: float, options: argparse.Namespace) -> list[str]:
         rates.append(f"{len(data.items) / min(seconds for _, seconds in runs) / 1e6:.2g}")
         changed = getattr(sketch, "state_changes", None)
         changes.append("–" if changed is None else f"{100 * changed / sketch.count:.0f}")
-        changes[-1] = changes[-1], f"{bytes_rewritten(sketch, data):,.0f}"
-    columns = errors, sizes, rates, *zip(*changes, strict=True)
+        patches.append(f"{bytes_rewritten(sketch, data):,.0f}")
     return [f"{p:g}", f"`{method}`", *(" / ".join(column) for column in columns)]
 
 
@@ -66,7 +65,15 @@ def main() -> None:
     options = parser.parse_args()
     print_table(
         f"Each cell is {' / '.join(STREAMS)}; epsilon = {options.epsilon}, {options.seeds} seeds",
-        ["p", "method", "RMS error, %", "KiB", "million a second", "updates that write, %", "patch, bytes"],
+        [
+            "p",
+            "method",
+            "RMS error, %",
+            "KiB",
+            "million a second",
+            "updates that write, %",
+            "patch, bytes",
+        ],
         (measure(method, p, options) for p, methods in CASES.items() for method in methods),
     )
 

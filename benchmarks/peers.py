@@ -3,7 +3,7 @@
     python -m benchmarks.peers [--plot docs/img/error-against-bytes.png]
 
 A size is the serialised one. UnivMon cannot be serialised, so its size is the memory it reports,
-which counts against it. It and the frequent-items sketch take no seed: each trial renames the items.
+which counts against it. It and the frequent-items sketch take no seed, so trials rename the items.
 """
 
 import argparse

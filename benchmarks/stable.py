@@ -17,7 +17,7 @@ from beam_fk.sketches._stable._estimators import estimate_moment
 from beam_fk.sketches._stable._matrix import project
 from benchmarks.accuracy import Trials
 from benchmarks.streams import HARD_STREAMS, STREAMS, stream
-from benchmarks.tables import print_table
+from benchmarks.tables import run_studies
 
 PS = (0.1, 0.5, 1, 1.5, 2)
 EPSILON = 0.05
@@ -97,17 +97,6 @@ def speed(options: argparse.Namespace) -> Rows:
         yield [f"{name}, {rows:,} a call", *cells]
 
 
-def main() -> None:
-    studies = {study.__name__: study for study in (accuracy, large, law, deletions, speed)}
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("studies", nargs="*", default=list(studies), help=", ".join(studies))
-    parser.add_argument("--seeds", type=int, default=60)
-    parser.add_argument("--scale", type=float, default=1.0, help="shrinks or grows the streams")
-    options = parser.parse_args()
-    for name in options.studies:
-        header = ["", *(f"p = {p}" for p in PS)]
-        print_table(studies[name].__doc__, header, studies[name](options))
-
-
 if __name__ == "__main__":
-    main()
+    header = ["", *(f"p = {p}" for p in PS)]
+    run_studies(__doc__, (accuracy, large, law, deletions, speed), header, seeds=60)

@@ -54,7 +54,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _tune_for_one_run() -> None:
-    """Importing Beam makes a million lasting objects, which the collector need not keep visiting."""
+    """Importing Beam makes a million lasting objects, which the collector need not revisit."""
     gc.set_threshold(_YOUNG_OBJECTS)
     atexit.register(gc.freeze)
 

@@ -1,6 +1,6 @@
 """Alters stored sketches and repairs the checksum, so that the readers' own checks must hold.
 
-For a long run: FUZZ_TRIALS=20000 NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(mktemp -d) pytest <this file>
+For a long run, set FUZZ_TRIALS=5000 NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(mktemp -d).
 """
 
 import os

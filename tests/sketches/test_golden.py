@@ -38,7 +38,8 @@ def test_a_stored_sketch_opens_whole(path):
         assert sketch.support() == build(path.stem).support()
         assert sketch._snapshot() == build(path.stem)._snapshot()
     elif sketch._can("heavy_hitters"):
-        assert sketch.heavy_hitters(1)[0].item == collections.Counter(items).most_common(1)[0][0]
+        top = dict(collections.Counter(items).most_common(2))  # These two nearly tie.
+        assert {hitter.item for hitter in sketch.heavy_hitters(2)} == top.keys()
 
 
 @every_file

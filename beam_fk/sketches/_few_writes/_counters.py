@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
+from beam_fk.sketches._coins import toss_each
 from beam_fk.sketches._few_writes import _eviction
-from beam_fk.sketches._few_writes._coins import toss_each
 from beam_fk.sketches._few_writes._level_sets import LevelSets
 from beam_fk.sketches._few_writes._sample_and_hold import (
     COUNT,

@@ -15,16 +15,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beam_fk.sketches._few_writes._coins import toss, uniform
+from beam_fk.sketches._coins import toss, uniform
 from beam_fk.sketches._format import Reader, Writer, require
 from beam_fk.sketches._hashing import derive, mix
 from beam_fk.sketches._jit import inline, kernel
 from beam_fk.sketches._results import Estimate, between
 from beam_fk.sketches._stable._draws import log2_quantiles
 from beam_fk.sketches._stable._estimators import estimate_moment, projections_for
+from beam_fk.sketches._stable._projections import LEAST_P
 
-# Below this, f^p is 1 to four digits for every frequency.
-_LEAST_P = 1e-6
 # Projections are sized for this share of epsilon, so that 99 answers in 100 are within it.
 _SIZING_SHARE = 0.7
 # The variance is taken to be this much larger, for the counters' noise and a margin.
@@ -214,7 +213,7 @@ class MorrisProjections:
     """Everything that the method keeps for p < 1."""
 
     def __init__(self, p: float, epsilon: float, seed: int) -> None:
-        self._p = max(float(p), _LEAST_P)
+        self._p = max(float(p), LEAST_P)
         self._salts = derive(seed, "few-writes draws"), derive(seed, "few-writes projection coins")
         # The two counters of a projection exceed their difference by about this factor. Their
         # noise is symmetric, so it biases the answer only by its variance, which is growth / 2.

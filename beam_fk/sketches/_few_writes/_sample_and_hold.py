@@ -9,11 +9,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
-from beam_fk.sketches._few_writes._coins import toss, uniform
+from beam_fk.sketches._coins import toss, uniform
 from beam_fk.sketches._few_writes._tuning import LEVELS, RATES, SUBSTREAMS, Steps, Tuning
-from beam_fk.sketches._hashing import mix
+from beam_fk.sketches._hashing import mix, trailing_zeros
+from beam_fk.sketches._index import EMPTY, empty_index, probe
 from beam_fk.sketches._jit import inline, kernel
 
 # A counter's fields. MISSED is the expected number of updates that went by before its first. For
@@ -43,8 +43,7 @@ class Table(NamedTuple):
     @classmethod
     def of(cls, keys: np.ndarray, fields: np.ndarray, named: np.ndarray) -> "Table":
         """Return a table that awaits `build_lookup`."""
-        lookup = np.empty(1 << (3 * len(keys)).bit_length(), np.int32)
-        return cls(keys, fields, named, np.zeros(len(keys), np.uint8), lookup)
+        return cls(keys, fields, named, np.zeros(len(keys), np.uint8), empty_index(len(keys)))
 
 
 @inline
@@ -52,26 +51,14 @@ def _level(hashed: np.uint64) -> np.int64:
     return np.int64(trailing_zeros(mix(hashed) | np.uint64(1 << (LEVELS - 1))))
 
 
-@inline
-def _probe(lookup: np.ndarray, keys: np.ndarray, key: np.uint64, hashed: np.uint64) -> np.int64:
-    """Return the place in `lookup` that has the key's slot, or would have."""
-    mask = len(lookup) - 1
-    place = np.int64(hashed >> np.uint64(32)) & mask
-    while lookup[place] >= 0 and keys[lookup[place]] != key:
-        place = (place + 1) & mask
-    return place
-
-
 @kernel
 def build_lookup(table: Table, salt: np.uint64) -> None:
     keys, fields, _, levels, lookup = table
-    for place in range(len(lookup)):
-        lookup[place] = -1
+    lookup[:] = EMPTY
     for slot in range(len(keys)):
         if fields[slot, COUNT] > 0:
-            hashed = mix(keys[slot] ^ salt)
-            lookup[_probe(lookup, keys, keys[slot], hashed)] = slot
-            levels[slot] = _level(hashed)
+            lookup[probe(lookup, keys, keys[slot])] = slot
+            levels[slot] = _level(mix(keys[slot] ^ salt))
 
 
 @kernel
@@ -126,12 +113,11 @@ def sample_and_hold(
         bits = toss(coin_salt, position)
         coin = uniform(bits)
         position += weight
-        hashed = mix(items[row] ^ salt)
-        place = _probe(lookup, keys, items[row], hashed)
+        place = probe(lookup, keys, items[row])
         slot = lookup[place]
         changed = False
 
-        if slot >= 0:
+        if slot != EMPTY:
             count = np.float64(fields[slot, COUNT])
             if coin * count * rule.finest < 2 * weight:  # Else even the finest step is too long.
                 step = step_length(count, least_steps[levels[slot]], rule)
@@ -145,6 +131,7 @@ def sample_and_hold(
                     named[slot] |= fields[slot, COUNT] > name_above
                     changed = True
         else:
+            hashed = mix(items[row] ^ salt)
             level = _level(hashed)
             count, chance = np.float64(weight), 1.0  # Of the counter to start, if count > 0.
             if level < depth:

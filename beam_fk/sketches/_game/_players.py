@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beam_fk.sketches._hashing import GOLDEN, mix
+from beam_fk.sketches._coins import draw, toss
+from beam_fk.sketches._hashing import mix
+from beam_fk.sketches._index import EMPTY, probe
 from beam_fk.sketches._jit import inline, kernel
-from beam_fk.sketches._recursive_sum._index import EMPTY, probe
-from beam_fk.sketches._recursive_sum._rows import draw
 
 VETERAN = np.dtype(
     [
@@ -48,8 +48,13 @@ def _long_signature(key: np.uint64, salt: np.uint64) -> np.uint64:
 
 
 @inline
-def _pool_of(signature: np.uint64, pools: int) -> int:
+def _pool_of(signature: np.uint64, pools: int) -> np.int64:
     return np.int64((signature * np.uint64(pools)) >> np.uint64(LONG_BITS))
+
+
+@inline
+def _ticks(rookie: np.uint16) -> int:
+    return int(np.int64(rookie)) & MOST_TICKS
 
 
 @inline
@@ -96,7 +101,7 @@ def scan(
     for i in range(len(keys)):
         signature, copies = _long_signature(keys[i], salt), weights[i]
         slot = probe(index, signatures, signature)
-        entry = np.int64(index[slot])
+        entry = int(np.int64(index[slot]))
         column += copies
 
         pool, short = _pool_of(signature, pools), np.int64(signature) << TICK_BITS
@@ -111,7 +116,7 @@ def scan(
                 offers[pool] = min(offered, row.reservoir - 1)
                 seated, newcomer = np.int64(rookies[pool, newest]), short & masks[newest] | 1
                 rookies[pool, newest] += (newcomer - seated) * (draw(~seed, tick, offered) == 0)
-            elif (rookies[pool, lane] & MOST_TICKS) + 1 < row.bar:
+            elif _ticks(rookies[pool, lane]) + 1 < row.bar:
                 rookies[pool, lane] += 1
             elif size == len(veterans):
                 return size, tick
@@ -119,7 +124,7 @@ def scan(
                 entry, copies = size, column - tick - 1
                 index[slot], signatures[entry] = entry, signature
                 size += 1
-                veteran, ticks = veterans[entry], (rookies[pool, lane] & MOST_TICKS) + 1
+                veteran, ticks = veterans[entry], _ticks(rookies[pool, lane]) + 1
                 # On average a tick lies in the middle of the copies that it stands for.
                 veteran.old, veteran.new = ticks * row.unit - (row.unit - 1) // 2, 0
                 veteran.id, veteran.team = 0, max(row.team - (row.team - lane) % lanes, 0)
@@ -186,15 +191,15 @@ def play_rookies(
     most = 0
     for table in range(len(winners)):
         seats = min(3, len(rookies) - 3 * table)
-        lots = np.int64(mix(seed + np.uint64(table) * GOLDEN))
+        lots = int(np.int64(toss(seed, table)))
         best = 0  # ticks, then a lot, then the seat
         for seat in range(seats):
-            ticks = np.int64(rookies[3 * table + seat, lane] & MOST_TICKS)
+            ticks = _ticks(rookies[3 * table + seat, lane])
             best = max(best, ticks << 18 | (lots >> 16 * seat & 0xFFFF) << 2 | seat)
         open_to_rookies = (winners[table] == EMPTY) & (best >> 18 >= threshold)
         for seat in range(seats):
-            wins = np.int64(open_to_rookies & (best & 3 == seat))
-            most = max(most, np.int64(rookies[3 * table + seat, lane] & MOST_TICKS) * (1 - wins))
+            wins = int(open_to_rookies & (best & 3 == seat))
+            most = max(most, _ticks(rookies[3 * table + seat, lane]) * (1 - wins))
             rookies[3 * table + seat, lane] *= wins
     return most
 
@@ -204,6 +209,6 @@ def dismiss_rookies(rookies: np.ndarray, lane: int) -> int:
     """Empties a lane. Returns the most ticks that one of its rookies had."""
     most = 0
     for pool in range(len(rookies)):
-        most = max(most, np.int64(rookies[pool, lane] & MOST_TICKS))
+        most = max(most, _ticks(rookies[pool, lane]))
         rookies[pool, lane] = 0
     return most

@@ -11,8 +11,8 @@ from beam_fk.sketches._game._players import (
     VETERAN,
     long_signatures,
 )
+from beam_fk.sketches._index import empty_index, reindex
 from beam_fk.sketches._recursive_sum._core import largest
-from beam_fk.sketches._recursive_sum._index import empty_index, reindex
 
 
 class Rookies:

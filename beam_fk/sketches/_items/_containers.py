@@ -97,7 +97,7 @@ def weights_of(weights: Any, rows: int) -> Ints:
             f"weights must be a list or an array with one integer for each item, not "
             f"{type(weights).__name__}"
         )
-    if _library(weights) == "pyarrow" and getattr(weights, "null_count", 0):
+    if _library(weights) == "pyarrow" and getattr(weights, "null_count", None):
         weights = [None]
     elif _library(weights) in ("pyarrow", "pandas"):
         weights = np.asarray(weights)

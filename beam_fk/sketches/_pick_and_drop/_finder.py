@@ -9,12 +9,13 @@ import math
 
 import numpy as np
 
+from beam_fk.sketches._coins import draw
 from beam_fk.sketches._format import Reader, Writer
 from beam_fk.sketches._hashing import derive
 from beam_fk.sketches._jit import kernel
 from beam_fk.sketches._pick_and_drop._samplers import Samplers
 from beam_fk.sketches._recursive_sum._core import Core
-from beam_fk.sketches._recursive_sum._rows import Rows, draw, leaders_of
+from beam_fk.sketches._recursive_sum._rows import Rows, leaders_of
 
 # More rows lose more of a slow item to the λq rule, and fewer lose more of any item to sampling.
 _HEIGHT = 2.0

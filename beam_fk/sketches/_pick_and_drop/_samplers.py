@@ -12,9 +12,9 @@ samplers there are. A counter is a tally less the *mark* that it showed when the
 import numpy as np
 
 from beam_fk.sketches._format import Reader, Writer, require
+from beam_fk.sketches._index import EMPTY, empty_index, probe, reindex
 from beam_fk.sketches._jit import kernel
 from beam_fk.sketches._recursive_sum._core import largest
-from beam_fk.sketches._recursive_sum._index import EMPTY, empty_index, probe, reindex
 
 SAMPLER = np.dtype(
     [

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from beam_fk.sketches._arrays import Floats, Ints, Keys, frozen
 from beam_fk.sketches._format import Reader, Writer, require
 from beam_fk.sketches._hashing import mix, mix_all
-from beam_fk.sketches._jit import inline, kernel
+from beam_fk.sketches._index import EMPTY, empty_index, probe, reindex
+from beam_fk.sketches._jit import kernel
 from beam_fk.sketches._random_order._scaling import RANK_BITS, moment_from_scalings, rarity
 from beam_fk.sketches._random_order._schedule import PARALLEL_LEVELS, Turn
 
@@ -26,21 +27,6 @@ _ROWS_IN_TURN = 2
 # The count since an item was found is projected back over at most this many times as long. Further
 # back, the chance bursts of the many items on trial would pass for large frequencies.
 _REACH = 1.0
-
-
-@inline
-def _slot_of(rank: int, slots: NDArray[np.int32], ranks: Ints) -> int:
-    slot = rank & (len(slots) - 1)
-    while slots[slot] >= 0 and ranks[slots[slot]] != rank:
-        slot = (slot + 1) & (len(slots) - 1)
-    return slot
-
-
-@kernel
-def _index(ranks: Ints, slots: NDArray[np.int32]) -> None:
-    slots[:] = -1
-    for row in range(len(ranks)):
-        slots[_slot_of(ranks[row], slots, ranks)] = row
 
 
 @kernel
@@ -59,8 +45,8 @@ def _search(
     width = len(tags) // (PARALLEL_LEVELS + _ROWS_IN_TURN)
     for i in range(len(stream)):
         rank = stream[i]
-        slot = _slot_of(rank, slots, ranks)
-        if slots[slot] >= 0:
+        slot = probe(slots, ranks, rank)
+        if slots[slot] != EMPTY:
             counts[slots[slot]] += 1
             continue
         if rank < bound:
@@ -98,7 +84,7 @@ class Levels:
         # Rows: rank, count, and the position at which the item was found (0 if counted in full).
         self._counters = np.zeros((3, capacity), np.int64)
         self._used = 0
-        self._slots = np.empty(4 << capacity.bit_length(), np.int32)  # `_keep` fills it.
+        self._slots = empty_index(capacity)
         width = 4 * round(_TAGS_A_LEVEL * k / 4)  # Tags are stored four to a word.
         self._tags = np.zeros(width * (PARALLEL_LEVELS + _ROWS_IN_TURN), np.uint16)
 
@@ -139,7 +125,7 @@ class Levels:
     def _keep(self, counters: Ints) -> None:
         self._used = counters.shape[1]
         self._counters[:, : self._used] = counters
-        _index(self._counters[0, : self._used], self._slots)
+        reindex(self._slots, self._counters[0], self._used)
 
     def _in_order(self) -> Ints:
         return self._counters.take(np.argsort(self._counters[0, : self._used]), axis=1)

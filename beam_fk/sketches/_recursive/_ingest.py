@@ -218,7 +218,7 @@ def ingest(
                 if floors[level] and _count_if_below(counters, cells, j, weight, floors[level]):
                     continue
                 if sizes[level] == room:
-                    stop, reason = np.int64(row), np.int64(level)
+                    stop, reason = int(np.int64(row)), int(np.int64(level))
                     break
                 number = _U(sizes[level])
                 sizes[level] += 1
@@ -230,7 +230,7 @@ def ingest(
             if not entry.kind:
                 source, size = (starts[row], stops[row] - starts[row]) if len(data) else (0, 0)
                 if used + size > len(arena):
-                    stop, reason = np.int64(row), ARENA_FULL
+                    stop, reason = int(np.int64(row)), ARENA_FULL
                     break
                 for offset in range(size):
                     arena[_U(used + offset)] = data[_U(source + offset)]

@@ -14,9 +14,9 @@ import numpy as np
 
 from beam_fk.sketches._format import Reader, Writer, require
 from beam_fk.sketches._hashing import derive, mix, trailing_zeros
+from beam_fk.sketches._index import EMPTY, empty_index, probe, reindex
 from beam_fk.sketches._jit import kernel
 from beam_fk.sketches._recursive_sum._core import Core
-from beam_fk.sketches._recursive_sum._index import EMPTY, empty_index, probe, reindex
 from beam_fk.sketches._recursive_sum._sum import estimate_moment
 
 _DEEPEST = 56

@@ -16,19 +16,11 @@ import numpy as np
 
 from beam_fk.sketches._arrays import INT64_MAX
 from beam_fk.sketches._format import Reader, Writer, require
-from beam_fk.sketches._hashing import GOLDEN, derive, mix
-from beam_fk.sketches._jit import inline
+from beam_fk.sketches._hashing import derive
 from beam_fk.sketches._recursive_sum._core import Core, largest
 
 _LONGEST = 2**60
 _MOST_ROWS = 2**20
-
-
-@inline
-def draw(seed: np.uint64, number: int, bound: int) -> int:
-    """The random choice with this number, uniform on [0, bound)."""
-    bits = mix(seed + np.uint64(number) * GOLDEN)
-    return min(np.int64(np.int64(bits >> np.uint64(11)) * 2.0**-53 * bound), bound - 1)
 
 
 def leaders_of(budget: int) -> int:

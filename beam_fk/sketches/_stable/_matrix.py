@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beam_fk.sketches._arrays import Floats, Ints, Keys
-from beam_fk.sketches._hashing import GOLDEN, mix
+from beam_fk.sketches._coins import toss
 from beam_fk.sketches._jit import inline, kernel
 from beam_fk.sketches._stable._draws import log2_quantiles
 from beam_fk.sketches._stable._portable import exp2, log2, log2_gamma, sine
@@ -62,7 +62,7 @@ def _powers(logarithms: Floats) -> Floats:
 def _table_words() -> Keys:
     words = np.empty(3 * WINDOWS, np.uint64)
     for i in range(len(words)):
-        words[i] = mix(np.uint64(i + 1) * GOLDEN)
+        words[i] = toss(np.uint64(0), i + 1)
     return words
 
 
@@ -89,7 +89,7 @@ def _law(p: float) -> _Law:
 # A word's bits, lowest first: 12 window, 1 its sign, 8 place of the jump, 1 its sign, 42 its size.
 @inline
 def _word(key: np.uint64, block: int) -> np.int64:
-    return np.int64(mix(key + np.uint64(block + 1) * GOLDEN))
+    return np.int64(toss(key, block + 1))
 
 
 @inline

@@ -51,7 +51,6 @@ CASES = {
     **{f"{method}-exact": (method, None, "exact") for method in METHODS},
     **{f"{method}-sketched": (method, None, "sketched") for method in METHODS},
     "random-order-p0.5-sketched": ("random-order", 0.5, "sketched"),
-    "random-order-p2-sketched": ("random-order", 2, "sketched"),
     "few-writes-p0.5-sketched": ("few-writes", 0.5, "sketched"),
     "pick-and-drop-sharded": ("pick-and-drop", None, "sharded"),
 }

@@ -35,7 +35,7 @@ class Schema:
         # Defaults serve only a reader with another schema, and writers often get them wrong.
         self.root = fastavro.parse_schema(written, self._named, _ignore_default_error=True)
         self.paths: dict[str, Path] = {}
-        containers = {}
+        containers: dict[str, Path] = {}
         for count, (path, is_value) in enumerate(self._fields(self.root, (), ())):
             if count > _MOST_FIELDS:
                 raise ValueError(f"it has more fields than the limit of {_MOST_FIELDS:,}")

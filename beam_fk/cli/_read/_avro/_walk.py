@@ -28,7 +28,7 @@ def _number(data: np.ndarray, at: int) -> tuple[int, int]:
         at += 1
         shift += np.uint64(7)
         if byte < 0x80 or shift > 63:
-            return np.int64(bits >> np.uint64(1)) ^ -np.int64(bits & np.uint64(1)), at
+            return int(np.int64(bits >> np.uint64(1)) ^ -np.int64(bits & np.uint64(1))), at
 
 
 @kernel

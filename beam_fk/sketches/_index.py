@@ -17,7 +17,7 @@ def empty_index(capacity: int) -> np.ndarray:
 def probe(index: np.ndarray, keys: np.ndarray, key: np.uint64) -> int:
     """The slot that holds the position of `key` in `keys`, or the empty slot where it belongs."""
     mask = len(index) - 1
-    slot = np.int64((key * GOLDEN) >> np.uint64(32)) & mask
+    slot = int(np.int64((np.uint64(key) * GOLDEN) >> np.uint64(32))) & mask
     while index[slot] != EMPTY and keys[index[slot]] != key:
         slot = (slot + 1) & mask
     return slot
