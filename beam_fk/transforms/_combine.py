@@ -19,7 +19,7 @@ _BUFFER_ITEMS = 2048
 _RAW_ITEMS = 64
 
 
-class _Accumulator:
+class Accumulator:
     """A sketch, and the elements that are not in it yet. Small keys never get a sketch."""
 
     __slots__ = ("pending", "sketch")
@@ -33,18 +33,21 @@ class _AccumulatorCoder(coders.Coder):
     def __init__(self) -> None:
         self._parts = coders.FastPrimitivesCoder()
 
-    def encode(self, accumulator: _Accumulator) -> bytes:
+    def encode(self, accumulator: Accumulator) -> bytes:
         sketch = accumulator.sketch
         data = None if sketch is None else sketch.to_bytes()
         return self._parts.encode((accumulator.pending, data))
 
-    def decode(self, encoded: bytes) -> _Accumulator:
+    def decode(self, encoded: bytes) -> Accumulator:
         pending, data = self._parts.decode(encoded)
-        return _Accumulator(pending, None if data is None else from_bytes(data))
+        return Accumulator(pending, None if data is None else from_bytes(data))
 
-    def estimate_size(self, accumulator: _Accumulator) -> int:
+    def estimate_size(self, accumulator: Accumulator) -> int:
         sketch = accumulator.sketch
         return 12 * len(accumulator.pending) + (0 if sketch is None else sketch._nbytes())
+
+
+coders.registry.register_coder(Accumulator, _AccumulatorCoder)
 
 
 @beam.typehints.with_input_types(Any)
@@ -84,17 +87,17 @@ class SketchCombineFn(beam.CombineFn):
     def get_accumulator_coder(self) -> coders.Coder:
         return _AccumulatorCoder()
 
-    def create_accumulator(self) -> _Accumulator:
-        return _Accumulator([], None)
+    def create_accumulator(self) -> Accumulator:
+        return Accumulator([], None)
 
-    def add_input(self, accumulator: _Accumulator, element: Any) -> _Accumulator:
+    def add_input(self, accumulator: Accumulator, element: Any) -> Accumulator:
         pending = accumulator.pending
         pending.append(element)
         if len(pending) >= self._buffer_size:
             self._flush(accumulator)
         return accumulator
 
-    def merge_accumulators(self, accumulators: Iterable[_Accumulator]) -> _Accumulator:
+    def merge_accumulators(self, accumulators: Iterable[Accumulator]) -> Accumulator:
         others = iter(accumulators)
         merged = next(others, None) or self.create_accumulator()
         for other in others:
@@ -105,17 +108,17 @@ class SketchCombineFn(beam.CombineFn):
                 self._flush(merged)
         return self.compact(merged)
 
-    def compact(self, accumulator: _Accumulator) -> _Accumulator:
+    def compact(self, accumulator: Accumulator) -> Accumulator:
         if len(accumulator.pending) > _RAW_ITEMS:
             self._flush(accumulator)
         return accumulator
 
-    def extract_output(self, accumulator: _Accumulator) -> Sketch:
+    def extract_output(self, accumulator: Accumulator) -> Sketch:
         # A copy, since a runner goes on adding to the accumulator after an early pane.
-        output = _Accumulator(accumulator.pending, copy.copy(accumulator.sketch))
+        output = Accumulator(accumulator.pending, copy.copy(accumulator.sketch))
         return self._flush(output)
 
-    def _flush(self, accumulator: _Accumulator) -> Sketch:
+    def _flush(self, accumulator: Accumulator) -> Sketch:
         if accumulator.sketch is None:
             accumulator.sketch = self._recipe.create()
         if accumulator.pending:

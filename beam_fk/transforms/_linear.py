@@ -11,6 +11,7 @@ from beam_fk.sketches._base import Sketch
 from beam_fk.transforms import _panes
 from beam_fk.transforms._combine import MergeCombineFn, SketchCombineFn
 from beam_fk.transforms._keys import KeyCodec, pair_types
+from beam_fk.transforms._lifting import combine_lifted, needs_lifting
 from beam_fk.transforms._recipe import Recipe, feed
 
 # A bundle has one buffer and not one for each key, so it can be large.
@@ -38,16 +39,18 @@ def with_no_key(pcoll: beam.PCollection) -> beam.PCollection:
 def combine_per_key(pairs: beam.PCollection, fn: beam.CombineFn, any_key: bool) -> beam.PCollection:
     """Combine into sketches. `any_key` admits dates and the like, at a cost for each element."""
     if not any_key:
-        return pairs | "Combine" >> beam.CombinePerKey(fn)
+        return _combine(pairs, fn)
     key_type, value_type = pair_types(pairs)
     codec = KeyCodec(key_type)
     encode = beam.MapTuple(lambda key, value: (codec.encode(key), value))
-    return (
-        pairs
-        | "EncodeKeys" >> encode.with_output_types(beam.typehints.KV[bytes, value_type])
-        | "Combine" >> beam.CombinePerKey(fn)
-        | "DecodeKeys" >> codec.decode_keys(Sketch)
-    )
+    pairs |= "EncodeKeys" >> encode.with_output_types(beam.typehints.KV[bytes, value_type])
+    return _combine(pairs, fn) | "DecodeKeys" >> codec.decode_keys(Sketch)
+
+
+def _combine(pairs: beam.PCollection, fn: beam.CombineFn) -> beam.PCollection:
+    if isinstance(fn, SketchCombineFn) and needs_lifting(pairs):
+        return combine_lifted(pairs, fn)
+    return pairs | "Combine" >> beam.CombinePerKey(fn)
 
 
 @beam.typehints.with_output_types(tuple[None, Sketch])

@@ -40,6 +40,15 @@ def waits_for_watermark(pcoll: beam.PCollection) -> bool:
     return isinstance(when, trigger.DefaultTrigger)
 
 
+def counts_elements(when: trigger.TriggerFn) -> bool:
+    """Whether some part of the trigger would notice if several elements became one."""
+    if isinstance(when, trigger.AfterCount):
+        return when.count > 1
+    fields = [each if isinstance(each, list | tuple) else [each] for each in vars(when).values()]
+    parts = (part for field in fields for part in field if isinstance(part, trigger.TriggerFn))
+    return any(map(counts_elements, parts))
+
+
 def fires_once(pcoll: beam.PCollection) -> bool:
     """Whether grouping this collection gives one pane for each key and window."""
     never_late = pcoll.is_bounded or pcoll.windowing.allowed_lateness == 0

@@ -1,4 +1,4 @@
-"""Where Beam's two local runners depart from the model, in ways that would give wrong answers."""
+"""Where Beam's local runners depart from the model, in ways that would give wrong answers."""
 
 from typing import Any
 
@@ -36,6 +36,15 @@ def groups_for_state(pipeline: beam.Pipeline) -> bool:
     and two DoFns in one stage get each other's timers.
     """
     return bool(_DISTRIBUTED & _names(pipeline.runner)) or not holds_watermark_for_timers(pipeline)
+
+
+def keeps_state_for_lateness(pipeline: beam.Pipeline) -> bool:
+    """Prism drops a window's state when it ends, and then hands over late and expired elements.
+
+    DirectRunner and a portable runner may turn out to be Prism.
+    """
+    known = _DISTRIBUTED - {"PrismRunner"}
+    return bool(known & _names(pipeline.runner)) or not holds_watermark_for_timers(pipeline)
 
 
 def _names(instance: Any) -> set[str]:

@@ -7,7 +7,7 @@ the last millisecond that it covers.
 import dataclasses
 from typing import Any
 
-from apache_beam.transforms.window import GlobalWindow
+from apache_beam.transforms.window import GlobalWindow, IntervalWindow
 from apache_beam.utils.timestamp import MIN_TIMESTAMP, Timestamp
 
 
@@ -25,6 +25,15 @@ class Schedule:
 
     period: int | None = None
     lateness: int = 0
+    stretch: int = 0  # State is kept in a window that ends so many seconds after the true one.
+
+    def stretched(self, window: Any, sign: int = 1) -> Any:
+        if not self.stretch:
+            return window
+        return IntervalWindow(window.start, window.end + sign * self.stretch)
+
+    def unstretched(self, window: Any) -> Any:
+        return self.stretched(window, -1)
 
     def end(self, window: Any) -> int:
         return millis(window.max_timestamp())

@@ -44,6 +44,10 @@ def flink(
     settings = {
         "jobmanager.archive.fs.dir": history.folder.as_uri(),
         "state.checkpoints.dir": (folder / "checkpoints").as_uri(),
+        # A batch job ignores Beam's --number_of_execution_retries.
+        "restart-strategy.type": "fixed-delay",
+        "restart-strategy.fixed-delay.attempts": 5,
+        "restart-strategy.fixed-delay.delay": "100ms",
         "taskmanager.memory.network.min": "256m",
         "taskmanager.memory.network.max": "256m",
     }

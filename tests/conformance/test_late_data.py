@@ -16,13 +16,18 @@ def _at(time, *items):
 
 
 @pytest.mark.parametrize("method", ["recursive", "pick-and-drop"])
-def test_late_data_revises_the_answer(job, method):
+def test_late_data_revises_the_answer(new_job, mode, method):
+    # Flink holds the watermark until a bundle ends.
+    job = new_job(*["--max_bundle_size=1"] * mode.startswith("flink"))
     script = (
-        Script()
+        Script(coder=beam.coders.StrUtf8Coder())
         .add_elements(_at(1, "a", "a", "b"))
         .advance_watermark_to(70)
         .add_elements(_at(2, "a"))
+        .advance_watermark_to(200)
+        .add_elements(_at(3, "expired"))
         .advance_watermark_to_infinity()
+        .with_output_types(str)
     )
     windows = beam.WindowInto(
         FixedWindows(60),
@@ -33,8 +38,10 @@ def test_late_data_revises_the_answer(job, method):
     sink = job.collect(job.pipeline, script, windows, fk.Sketch.Globally(method=method))
     job.run()
 
-    # A runner may let the late element overtake the watermark, and then there is one pane.
+    # A runner may let an element overtake the watermark, and so be less late than was meant.
+    on_time, revised = {"a": 2, "b": 1}, {"a": 3, "b": 1}
     *earlier, last = [sketch.support() for sketch in sink.values]
-    assert last == {"a": 3, "b": 1}
-    assert all(support in ({"a": 2, "b": 1}, last) for support in earlier)
+    assert last in (revised, revised | {"expired": 1})
+    assert all(support in (on_time, revised, last) for support in earlier)
     assert len({output.pane for output in sink.outputs}) == len(sink.outputs)
+    assert {output.start for output in sink.outputs} == {0}

@@ -56,16 +56,13 @@ def test_empty_input_has_the_empty_answer(job):
     assert per_key.values == []
 
 
-def test_sliding_windows_and_sessions(job):
+def test_sliding_windows(job):
     pairs = workload.natural(job)
     sliding = job.apply(pairs, beam.WindowInto(SlidingWindows(120, 60)))
     sinks = {
         method: job.collect(sliding, fk.Sketch.PerKey(**options(method)))
         for method in ("recursive", "pick-and-drop")
     }
-    sessions = job.collect(
-        pairs, beam.WindowInto(Sessions(15)), fk.Sketch.PerKey(**options("recursive"))
-    )
     job.run()
 
     for method, sink in sinks.items():
@@ -73,6 +70,15 @@ def test_sliding_windows_and_sessions(job):
         assert found.keys() == {(key, start) for key in workload.KEYS for start in (-60, 0, 60)}
         for (key, start), sketch in found.items():
             assert_right(sketch, method, workload.truth(key, start, 120))
+
+
+# In a stream, Prism does not merge a session with a later one, for any transform.
+@pytest.mark.only_on("local", "flink", "prism-batch")
+def test_sessions(job):
+    pairs = job.apply(workload.natural(job), beam.WindowInto(Sessions(15)))
+    sessions = job.collect(pairs, fk.Sketch.PerKey(**options("recursive")))
+    job.run()
+
     assert sorted(key for key, _ in sessions.values) == list(workload.KEYS)
     for key, sketch in sessions.values:
         assert_right(sketch, "recursive", workload.truth(key))

@@ -7,6 +7,7 @@ import pytest
 from apache_beam.transforms.window import IntervalWindow
 
 from beam_fk import sketches
+from beam_fk.transforms._schedule import Schedule
 from beam_fk.transforms._stateful._gather import GatherFn
 from beam_fk.transforms._stateful._shard import _ALL_EVENTS, Report
 from beam_fk.transforms._stateful._waiting import Waiting
@@ -21,7 +22,7 @@ def report(shard, version, due, events, count):
 
 def gather(reports):
     """Deliver the reports with the watermark already past them all; return (due, count) pairs."""
-    fn, state, timer, bags = GatherFn(2, 10), Value(), Value(), [Bag() for _ in range(4)]
+    fn, state, timer, bags = GatherFn(2, Schedule(10)), Value(), Value(), [Bag() for _ in range(4)]
     answers = []
     for each in reports:
         fn.process((b"", each.to_bytes()), state, *bags[:3], timer)

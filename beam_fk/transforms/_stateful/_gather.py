@@ -17,6 +17,7 @@ from beam_fk.sketches import from_bytes
 from beam_fk.sketches._base import Sketch
 from beam_fk.sketches._shards import ShardedSketch
 from beam_fk.transforms import _metrics
+from beam_fk.transforms._schedule import Schedule
 from beam_fk.transforms._stateful._progress import PROGRESS, Progress, new_timer
 from beam_fk.transforms._stateful._shard import Report
 from beam_fk.transforms._stateful._waiting import FAR, MIDDLE, NEAR, Waiting
@@ -47,8 +48,8 @@ class GatherFn(beam.DoFn):
     could not do this: under most triggers it would add the two, or forget the other shards.
     """
 
-    def __init__(self, shards: int, period: int | None) -> None:
-        self._shards, self._period = shards, period
+    def __init__(self, shards: int, schedule: Schedule) -> None:
+        self._shards, self._schedule, self._period = shards, schedule, schedule.period
 
     def process(
         self,
@@ -82,6 +83,7 @@ class GatherFn(beam.DoFn):
         progress = _GatherProgress.read(state)
         if (now := progress.woken(timestamp, timer)) is None:
             return
+        window = self._schedule.unstretched(window)
         progress.now = now = now if progress.now is None else max(now, progress.now)
         waiting = Waiting((near, middle, far), progress.earliest, self._period)
         versions = progress.versions or (-1,) * self._shards

@@ -125,6 +125,7 @@ class ShardFn(beam.DoFn):
         if (now := progress.woken(timestamp, timer)) is None:
             return
         schedule = self._schedule
+        window = schedule.unstretched(window)
         shard, key = int.from_bytes(shard_key[:_SHARD_BYTES]), shard_key[_SHARD_BYTES:]
         end, expiry = schedule.end(window), schedule.expiry(window)
         due, closed = min(now, end), now >= expiry

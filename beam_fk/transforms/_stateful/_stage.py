@@ -5,6 +5,7 @@ from typing import Any
 
 import apache_beam as beam
 from apache_beam.transforms.util import ReshufflePerKey
+from apache_beam.utils.windowed_value import WindowedValue
 
 from beam_fk.sketches._base import Sketch
 from beam_fk.transforms import _panes, _runners
@@ -18,6 +19,7 @@ from beam_fk.transforms._stateful._shard import ShardFn, to_shards
 from beam_fk.transforms._stateful._shuffle import in_random_order
 
 _LOGGER = logging.getLogger(__name__)
+_FOR_EVER = 10**11  # Seconds.
 
 
 def sketch_in_state(
@@ -32,7 +34,9 @@ def sketch_in_state(
     """Return `(key, sketch)` each time that an answer is due; `period` is in milliseconds."""
     _check(pcoll, recipe, period, shuffle)
     lateness = 0 if pcoll.is_bounded else pcoll.windowing.allowed_lateness.micros // 1000
-    schedule = Schedule(period, lateness)
+    can_be_late = not (pcoll.is_bounded or _panes.is_global(pcoll))
+    forgets = can_be_late and not _runners.keeps_state_for_lateness(pcoll.pipeline)
+    schedule = Schedule(period, lateness, stretch=_FOR_EVER if forgets else 0)
     codec = KeyCodec(pair_types(pcoll)[0] if keyed else type(None))
     pieces = batches(pcoll, recipe, codec, keyed, schedule)
     if shuffle:
@@ -53,20 +57,31 @@ def _shard_and_gather(
 ) -> beam.PCollection:
     parts = pieces | "Split" >> beam.FlatMap(to_shards, shards).with_output_types(BATCH_TYPE)
     shard_fn = ShardFn(recipe, schedule, pieces.is_bounded)
-    reports = _apply_stateful(parts, "Shard", shard_fn, bytes)
+    reports = _apply_stateful(parts, "Shard", shard_fn, schedule, bytes)
     if shards == 1:
         return reports | "Open" >> beam.FlatMap(only_shard).with_output_types(tuple[bytes, Sketch])
-    return _apply_stateful(reports, "Gather", GatherFn(shards, schedule.period), Sketch)
+    return _apply_stateful(reports, "Gather", GatherFn(shards, schedule), schedule, Sketch)
 
 
 def _apply_stateful(
-    pairs: beam.PCollection, label: str, fn: beam.DoFn, value_type: Any
+    pairs: beam.PCollection, label: str, fn: beam.DoFn, schedule: Schedule, value_type: Any
 ) -> beam.PCollection:
+    hint = pairs.element_type
     if not _runners.groups_for_state(pairs.pipeline):
-        hint = pairs.element_type
         pairs |= f"GroupFor{label}" >> ReshufflePerKey()
         pairs.element_type = hint
+    if schedule.stretch:
+        pairs |= f"StretchFor{label}" >> beam.Map(_stretch, schedule).with_output_types(hint)
     return pairs | label >> beam.ParDo(fn).with_output_types(beam.typehints.KV[bytes, value_type])
+
+
+def _stretch(
+    pair: Any,
+    schedule: Schedule,
+    window: Any = beam.DoFn.WindowParam,
+    timestamp: Any = beam.DoFn.TimestampParam,
+) -> Any:
+    return WindowedValue(pair, timestamp, (schedule.stretched(window),))
 
 
 def _check(pcoll: beam.PCollection, recipe: Recipe, period: int | None, shuffle: bool) -> None:
