@@ -1,12 +1,15 @@
-"""Runs the README's and the docs' Python, and follows their links."""
+"""Runs the README's and the docs' snippets, and follows their links."""
 
 import re
+import shlex
 import shutil
 import sys
 import types
 from pathlib import Path
 
 import pytest
+
+from tests.cli.command import run
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -34,6 +37,26 @@ def test_python_runs(page, checkout, monkeypatch):
     monkeypatch.setitem(sys.modules, "page", module)
     for block in blocks(page, "python"):
         exec(compile(block, page.name, "exec"), module.__dict__)
+
+
+def assert_prints(line, shown):
+    command, redirected, _ = line.partition(" > ")
+    printed = run(*shlex.split(command)).out
+    # A float's last digits depend on the processor.
+    shown, printed = (re.sub(r"(\.\d{9})\d+", r"\1", text) for text in (shown, printed))
+    assert shown == ("" if redirected else printed), line
+
+
+@pages_with("console")
+def test_commands_print_what_is_shown(page, checkout):
+    for block in blocks(page, "console"):
+        for step in block.split("$ beam-fk ")[1:]:
+            assert_prints(*step.split("\n", 1))
+
+
+def test_the_first_command_prints_what_is_shown(checkout):
+    (line,) = re.findall(r"&& beam-fk (.*)", blocks(PAGES[0], "sh")[0])
+    assert_prints(line, blocks(PAGES[0], "text")[0])
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
