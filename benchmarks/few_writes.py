@@ -16,7 +16,7 @@ from benchmarks.streams import ORDERS, STREAMS, Stream, stream
 
 COLUMNS = (
     *("stream", "p", "bias", "RMS error", "within ε", "covered", "half-width"),
-    *("entropy: worst", "covered", "top 10 covered", "changes", "KiB", "million/s"),
+    *("entropy: RMS", "within 0.2", "covered", "top 10 covered", "changes", "KiB", "million/s"),
 )
 
 
@@ -51,9 +51,10 @@ def measure(data: Stream, p: float, epsilon: float, seeds: range) -> list[str]:
     cells += [f"{np.median(upper - lower) / 2:.1%}"]
     if entropies:
         errors, lower, upper = np.array(entropies).T - data.entropy()
-        cells += [f"{np.abs(errors).max():.3f}", _covered(lower, upper), f"{np.mean(held):.0%}"]
+        cells += [f"{np.sqrt(np.mean(errors**2)):.3f}", f"{np.mean(np.abs(errors) <= 0.2):.0%}"]
+        cells += [_covered(lower, upper), f"{np.mean(held):.0%}"]
     else:
-        cells += ["", "", ""]
+        cells += [""] * 4
     size, speed = len(sketch.to_bytes()) / 1024, np.median(speeds) / 1e6
     return [*cells, f"{np.mean(changes):.1%}", f"{size:.0f}", f"{speed:.1f}"]
 

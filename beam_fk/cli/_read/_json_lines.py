@@ -118,6 +118,8 @@ class _JsonParser(Parser):
         return self._with_arrow(block) or self._line_by_line(block)
 
     def _with_arrow(self, block: Block) -> Rows | None:
+        if not ("".join(self._paths).isascii() or is_utf8(block.text)):
+            return None  # Arrow would miss a name that is spelled in Windows-1252.
         schema = self._schema()
         lines = None if schema is None else _plain_lines(block.text)
         if lines is None:

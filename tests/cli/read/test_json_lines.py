@@ -106,3 +106,8 @@ def test_reads_what_the_json_module_writes(file, tiny_pieces, values, workers):
     path = file("a.jsonl", lines(*({"s": '}"\\', "u": {"v": value}} for value in values)))
     result = read(path, "u.v", workers=workers)
     assert (result.values["u.v"], result.bad) == (values, [])
+
+
+def test_a_field_named_in_windows_1252_is_found(file):
+    path = file("a.jsonl", '{"année": 1}\n{"année": 2}\n'.encode("cp1252"))
+    assert read(path, "année").values == {"année": [1, 2]}
