@@ -92,3 +92,15 @@ def test_many_small_sketches_outgrow_the_exact_phase_together():
     parts = [sketch_of(part) for part in np.split(np.arange(30_000), 30)]
     total = functools.reduce(operator.add, parts)
     assert total.moment(0) == sketch_of(np.arange(30_000)).moment(0)
+
+
+@pytest.mark.parametrize("rows", [777, 4096, 50_001])
+def test_the_cuts_between_batches_leave_no_trace(rows):
+    items = np.random.default_rng(0).zipf(1.1, 300_000)
+    whole, pieces = sketches.create(), sketches.create()
+    whole.update(items, np.ones_like(items))
+    for start in range(0, len(items), rows):
+        part = items[start : start + rows].copy()
+        pieces.update(part, weights := np.ones_like(part))
+        part[:] = weights[:] = 0  # The sketch must not be looking at these any more.
+    assert pieces.to_bytes() == whole.to_bytes()

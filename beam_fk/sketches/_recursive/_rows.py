@@ -1,7 +1,7 @@
 """Where a key goes: to one level, and there to one signed counter in each of five rows."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -53,10 +53,25 @@ def level_of(hashed: np.uint64, deepest: int) -> np.uint64:
 
 
 @inline
-def cell(hashed: np.uint64, multiplier: np.uint64, width: int) -> tuple[np.uint64, np.int64]:
-    """Return a row's column and sign."""
-    place = (((hashed * multiplier) >> _U(32)) * _U(2 * width)) >> _U(32)
-    return place >> _U(1), 1 - 2 * np.int64(place & _U(1))
+def narrow(number: Any) -> np.uint64:
+    """Tell the compiler that a number has 32 bits, which makes products faster."""
+    return _U(np.uint32(number))
+
+
+@inline
+def cell(hashed: np.uint64, multiplier: np.uint64, width: int) -> np.uint64:
+    """Return twice a key's column in a row, plus 1 if its sign there is negative."""
+    return (((hashed * multiplier) >> _U(32)) * narrow(2 * width)) >> _U(32)
+
+
+@inline
+def place_of(found: np.uint64) -> np.uint64:
+    return found >> _U(1)
+
+
+@inline
+def sign_of(found: np.uint64) -> int:
+    return int(1 - 2 * np.int64(found & _U(1)))
 
 
 @inline
@@ -81,8 +96,8 @@ def _add(counters: Ints, keys: Keys, weights: Ints, salt: np.uint64) -> None:
     for i in range(len(keys)):
         hashed = mix(keys[i] ^ salt)
         for row in range(ROWS):
-            column, sign = cell(hashed, MULTIPLIERS[row], counters.shape[1])
-            counters[row, column] += sign * weights[i]
+            found = cell(hashed, MULTIPLIERS[row], counters.shape[1])
+            counters[row, place_of(found)] += sign_of(found) * weights[i]
 
 
 @kernel
@@ -91,7 +106,7 @@ def _read(counters: Ints, keys: Keys, salt: np.uint64, middle: Ints) -> None:
     for i in range(len(keys)):
         hashed = mix(keys[i] ^ salt)
         for row in range(ROWS):
-            column, sign = cell(hashed, MULTIPLIERS[row], counters.shape[1])
-            values[row] = sign * counters[row, column]
+            found = cell(hashed, MULTIPLIERS[row], counters.shape[1])
+            values[row] = sign_of(found) * counters[row, place_of(found)]
         a, b, c = middle_three(values[0], values[1], values[2], values[3], values[4])
         middle[0, i], middle[1, i], middle[2, i] = a, b, c

@@ -17,13 +17,13 @@ _WITNESSED = 0.3
 def noise_of(counters: Ints) -> float:
     """Return the spread of a level's counters, undisturbed by a few large ones."""
     sizes = np.abs(counters[0])
-    rank = len(sizes) * 9 // 10
-    return float(np.partition(sizes, rank)[rank]) / 1.645
+    # Sorting beats partitioning, because most values are equal.
+    return float(np.sort(sizes)[len(sizes) * 9 // 10]) / 1.645
 
 
 def admission_floor(counters: Ints) -> int:
     """Return the least estimate that makes a key a candidate. At 0 the level is complete."""
-    return max(1, math.ceil(_PLAUSIBLE * noise_of(counters))) if counters.any() else 0
+    return math.ceil(_PLAUSIBLE * noise_of(counters)) or int(counters.any())
 
 
 def select(
@@ -40,7 +40,8 @@ def select(
     keep = (score > 0) & (witnessed | (score >= STANDS_OUT * noise))
     cut = 0
     if np.count_nonzero(keep) > layout.width:
-        cut = int(np.partition(score[keep], -layout.width - 1)[-layout.width - 1]) + 1
+        cut = int(np.sort(score * keep)[-layout.width - 1]) + 1
         keep &= score >= cut
-    layout.add(counters, keys[~keep], seen[~keep])
+    dropped = np.flatnonzero(~keep)
+    layout.add(counters, keys[dropped], seen[dropped])
     return keep, cut

@@ -6,13 +6,17 @@ import numpy as np
 
 from beam_fk.sketches._arrays import Bools, frozen
 from beam_fk.sketches._items import Batch, Column
-from beam_fk.sketches._recursive._ingest import ARENA_FULL, BLOCK, DONE, ENTRY, index, ingest
+from beam_fk.sketches._recursive._ingest import ARENA_FULL, BLOCK, DONE, ingest, new_scratch
+from beam_fk.sketches._recursive._lists import ENTRY, index
 from beam_fk.sketches._recursive._rows import DEEPEST, ROWS
 from beam_fk.sketches._recursive._selection import admission_floor, select
 from beam_fk.sketches._recursive._summary import Summary, keep_names
 
 _NAME_LIMITS = ((16, 1 << 40), (1 << 40, 8 << 20))
+_LOOKS = 16
 _SPARE_ARENA = 1 << 17
+_MOST_HELD_BYTES = 1 << 20
+_NOTHING = Batch(Column.of_nothing(0))
 _NO_WEIGHTS = np.empty(0, np.int64)
 
 
@@ -21,7 +25,7 @@ class Table:
 
     def __init__(self, summary: Summary) -> None:
         self._layout = summary.layout
-        self.depth, self._deletions = summary.depth, 0
+        self.depth, self._deletions, self._held = summary.depth, 0, _NOTHING
         self._allocate(self.depth + 2)
         self._counters[: self.depth] = summary.counters
         column = summary.candidates.column
@@ -35,31 +39,56 @@ class Table:
             self._install(level, entries.take(np.flatnonzero(levels == level)))
 
     def add(self, batch: Batch, signed: bool) -> None:
-        keys, kinds, starts, stops, data = batch.column
-        updates = keys, batch.weights if batch.weighted else _NO_WEIGHTS, kinds, starts, stops, data
-        scratch = np.empty((5, BLOCK), np.uint64), np.empty((2 * ROWS, BLOCK), np.int64)
-        row, reason = 0, 0
-        while reason != DONE:
-            counters = self.depth, self._counters.ravel()
-            lists = self._entries, self._entries.ravel(), self._tags, self._numbers
-            state = *counters, *lists, self._sizes, self._floors, *scratch, self._arena
-            row, reason, self._used = ingest(*updates, row, self._layout.salt, *state, self._used)
-            if reason == ARENA_FULL:
-                self._rebuild_arena(stops[row] - starts[row])
-            elif reason == self.depth:
-                self._split_tail()
-            elif reason != DONE:
-                self._cut(reason, signed)
+        """Apply whole blocks and hold the rest, so that the cuts between batches leave no trace."""
+        deletions = len(batch) * (batch.total != batch.mass)
+        start = min(-len(self._held) % BLOCK, len(batch))
+        stop = len(batch) - (len(batch) - start) % BLOCK
+        self._hold(batch, 0, start, signed)
+        self._apply(batch.take(slice(start, stop)), signed)
+        self._hold(batch, stop, len(batch), signed)
         # Deletions lower the noise, and a floor set for the old noise would shut out new items.
-        self._deletions += len(batch) * (batch.total != batch.mass)
+        self._deletions += deletions
         if self._deletions > 16 * self._layout.width:
             self._deletions = 0
             for level in range(self.depth):
                 self._cut(level, signed)
 
     def summary(self, signed: bool) -> Summary:
+        self._release(signed)
         counters = self._counters[: self.depth].copy()
         return Summary.settle(self._layout, counters, *self._candidates(), signed)
+
+    def _hold(self, batch: Batch, start: int, stop: int, signed: bool) -> None:
+        if start < stop:
+            rows = batch.take(np.arange(start, stop)).compact()  # A copy: the user's may change.
+            self._held = Batch.concat([self._held, rows]) if len(self._held) else rows
+            if len(self._held) == BLOCK or len(self._held.column.data) > _MOST_HELD_BYTES:
+                self._release(signed)
+
+    def _release(self, signed: bool) -> None:
+        held, self._held = self._held, _NOTHING
+        self._apply(held, signed)
+
+    def _apply(self, batch: Batch, signed: bool) -> None:
+        keys, kinds, starts, stops, data = batch.column
+        updates = keys, batch.weights if batch.weighted else _NO_WEIGHTS, kinds, starts, stops, data
+        scratch, progress = new_scratch(), [-BLOCK, 0, 0]
+        while len(keys):
+            counters = self._layout.salt, self.depth, self._counters.ravel()
+            lists = self._entries, self._entries.ravel(), self._tags, self._numbers
+            rest = self._sizes, self._limits, self._floors, *scratch, self._arena, self._used
+            *progress, reason, self._used = ingest(*updates, *progress, *counters, *lists, *rest)
+            if reason == DONE:
+                break
+            if reason == ARENA_FULL:
+                block = slice(progress[0], progress[0] + BLOCK)
+                self._rebuild_arena(int((stops[block] - starts[block]).max()))
+            elif reason == self.depth:
+                self._split_tail()
+            elif self._sizes[reason] < self._entries.shape[1]:
+                self._set_floor(reason, self._floors[reason])
+            else:
+                self._cut(reason, signed)
 
     def _allocate(self, lists: int) -> None:
         room = 2 * self._layout.width
@@ -68,22 +97,27 @@ class Table:
         self._entries = np.zeros((lists, room), ENTRY)
         self._tags = np.zeros((lists, buckets), np.uint64)
         self._numbers = np.zeros((lists, 8 * buckets), np.uint16 if room <= 1 << 16 else np.uint32)
-        self._sizes, self._floors = np.zeros(lists, np.int64), np.zeros(lists, np.int64)
+        self._sizes, self._limits, self._floors = np.zeros((3, lists), np.int64)
 
     def _arrays(self) -> tuple[Any, ...]:
-        return self._counters, self._entries, self._tags, self._numbers, self._sizes, self._floors
+        lists = self._entries, self._tags, self._numbers
+        return self._counters, *lists, self._sizes, self._limits, self._floors
 
     def _list(self, level: int) -> Any:
         return self._entries[level, : self._sizes[level]]
 
     def _install(self, level: int, entries: Any, cut: int = 0) -> None:
-        self._entries[level, : len(entries)] = entries
+        _copy(entries, self._entries[level, : len(entries)])
         self._sizes[level] = len(entries)
         self._tags[level] = 0
         index(self._entries, len(entries), self._tags, self._numbers, level, self._layout.salt)
-        if level < self.depth:
-            floor = admission_floor(self._counters[level])
-            self._floors[level] = floor and max(floor, cut)
+        self._set_floor(level, cut)
+
+    def _set_floor(self, level: int, least: int) -> None:
+        """The noise grows, and would soon fill the list. So look again after a few admissions."""
+        floor = admission_floor(self._counters[level]) if level < self.depth else 0
+        self._floors[level], room = floor and max(floor, least), self._entries.shape[1]
+        self._limits[level] = min(self._sizes[level] + room // _LOOKS, room) if floor else room
 
     def _cut(self, level: int, signed: bool) -> None:
         entries = self._list(level)
@@ -103,7 +137,7 @@ class Table:
             old = self._arrays()
             self._allocate(2 * depth + 4)  # Pages that are never touched cost no memory.
             for new, kept in zip(self._arrays(), old, strict=True):
-                new[:depth] = kept[:depth]
+                _copy(kept[:depth], new[:depth])
         self.depth += 1
         deeper = self._layout.levels(tail["key"]) > depth
         self._install(depth, tail.take(np.flatnonzero(~deeper)))
@@ -127,3 +161,8 @@ class Table:
         for level, end in enumerate(ends):
             entries, part = self._list(level), column.take(slice(end - self._sizes[level], end))
             entries["start"], entries["size"], entries["kind"] = part.starts, part.sizes, part.kinds
+
+
+def _copy(source: Any, target: Any) -> None:
+    """numpy would copy records a field at a time."""
+    target.view(np.uint8)[:] = source.view(np.uint8)
