@@ -98,6 +98,12 @@ def query_rows(name: str, ids: np.ndarray, rounds: int) -> list[str]:
     return [name, f"{len(data) / 1024:.0f}", *(f"{1000 * seconds:.1f}" for seconds in times)]
 
 
+def size_row(items: int) -> list[str]:
+    sketch = sketches.create()
+    sketch.update([f"user{number:08}" for number in range(items)])
+    return [f"{items:,}", f"{len(sketch.to_bytes()):,}"]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--updates", type=int, default=2_000_000)
@@ -126,6 +132,8 @@ def main() -> None:
         ["stream", "KiB", "full profile, ms", "encode, ms", "decode, ms", "merge, ms"],
         (query_rows(name, ids, options.rounds) for name, ids in streams.items()),
     )
+    sizes = map(size_row, (3, 8192, 250_000, 500_000, 1_000_000, 2_000_000, 4_000_000))
+    print_table("Stored size", ["distinct 12-character strings", "bytes"], sizes)
 
 
 if __name__ == "__main__":
