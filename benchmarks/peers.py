@@ -27,7 +27,7 @@ ANSWERS = {
     "F2": "F2, % error",
     "entropy": "entropy, error in bits",
     "missed": "true top 100 missed",
-    "counts": "counts of the top 100, % error",
+    "counts": "top 100 counts, % error",
 }
 Outcome = tuple[int, dict[str, float]]
 
@@ -122,8 +122,8 @@ def plot(results: dict[str, list[Any]], path: str) -> None:
     from matplotlib.figure import Figure
 
     shown = ("F0", "F2", "entropy", "counts")
-    figure = Figure(figsize=(11, 2.8 * len(results)), layout="constrained")
-    grid = figure.subplots(len(results), len(shown), squeeze=False, sharex=True)
+    figure = Figure(figsize=(12, 2.8 * len(results)), layout="constrained")
+    grid = figure.subplots(len(results), len(shown), squeeze=False)
     for row, (stream, rows) in zip(grid, results.items(), strict=True):
         for axes, answer in zip(row, shown, strict=True):
             for colour, name in enumerate(CONTENDERS):
@@ -144,7 +144,7 @@ def plot(results: dict[str, list[Any]], path: str) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--updates", type=int, default=2_000_000)
-    parser.add_argument("--trials", type=int, default=10)
+    parser.add_argument("--trials", type=int, default=30)
     parser.add_argument("--plot", metavar="FILE")
     options = parser.parse_args()
     streams = {
