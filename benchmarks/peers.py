@@ -120,6 +120,7 @@ def measure(data: Stream, trials: int) -> Iterator[tuple[str, float, float, dict
 
 def plot(results: dict[str, list[Any]], path: str) -> None:
     from matplotlib.figure import Figure
+    from matplotlib.ticker import NullFormatter
 
     shown = ("F0", "F2", "entropy", "counts")
     figure = Figure(figsize=(12, 2.8 * len(results)), layout="constrained")
@@ -134,7 +135,12 @@ def plot(results: dict[str, list[Any]], path: str) -> None:
                 if points:
                     axes.loglog(*zip(*points, strict=True), "o-", color=f"C{colour}", label=name)
             if axes.lines:
-                axes.set(title=f"{stream}\n{ANSWERS[answer]}", xlabel="KiB")
+                axes.set(title=f"{stream}\n{ANSWERS[answer]}", xlabel="KiB", xlim=(4, 600))
+                axes.xaxis.set_major_formatter("{x:g}")
+                axes.xaxis.set_minor_formatter(NullFormatter())
+                axes.yaxis.set_major_formatter("{x:g}")
+                if axes.get_ylim()[1] < 20 * axes.get_ylim()[0]:
+                    axes.yaxis.set_minor_formatter("{x:g}")
                 axes.legend(frameon=False, fontsize="small")
             else:
                 axes.set_axis_off()
