@@ -120,7 +120,7 @@ def measure(data: Stream, trials: int) -> Iterator[tuple[str, float, float, dict
 
 def plot(results: dict[str, list[Any]], path: str) -> None:
     from matplotlib.figure import Figure
-    from matplotlib.ticker import NullFormatter
+    from matplotlib.ticker import LogLocator, NullFormatter
 
     shown = ("F0", "F2", "entropy", "counts")
     figure = Figure(figsize=(12, 2.8 * len(results)), layout="constrained")
@@ -140,7 +140,8 @@ def plot(results: dict[str, list[Any]], path: str) -> None:
                 axes.xaxis.set_minor_formatter(NullFormatter())
                 axes.yaxis.set_major_formatter("{x:g}")
                 if axes.get_ylim()[1] < 20 * axes.get_ylim()[0]:
-                    axes.yaxis.set_minor_formatter("{x:g}")
+                    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+                    axes.yaxis.set_minor_formatter(NullFormatter())
                 axes.legend(frameon=False, fontsize="small")
             else:
                 axes.set_axis_off()
