@@ -1,5 +1,9 @@
 """Panes and late data, on a scripted stream."""
 
+import itertools
+import time
+from collections import Counter
+
 import apache_beam as beam
 import pytest
 from apache_beam.testing.test_stream import TestStream as Script
@@ -9,10 +13,19 @@ from apache_beam.transforms.window import FixedWindows, TimestampedValue
 import beam_fk as fk
 
 pytestmark = pytest.mark.only_on("streaming")
+PAUSES = [""] * 8
 
 
-def _at(time, *items):
-    return [TimestampedValue(item, time) for item in items]
+def _at(second, *items):
+    return [TimestampedValue(item, second) for item in items]
+
+
+def _unless_pause(item):
+    """A pause gives the watermark time to get ahead of the next element."""
+    if item:
+        yield item
+    else:
+        time.sleep(0.2)
 
 
 @pytest.mark.parametrize("method", ["recursive", "pick-and-drop"])
@@ -23,8 +36,10 @@ def test_late_data_revises_the_answer(new_job, mode, method):
         Script(coder=beam.coders.StrUtf8Coder())
         .add_elements(_at(1, "a", "a", "b"))
         .advance_watermark_to(70)
+        .add_elements(_at(70, *PAUSES))
         .add_elements(_at(2, "a"))
         .advance_watermark_to(200)
+        .add_elements(_at(200, *PAUSES))
         .add_elements(_at(3, "expired"))
         .advance_watermark_to_infinity()
         .with_output_types(str)
@@ -35,13 +50,14 @@ def test_late_data_revises_the_answer(new_job, mode, method):
         accumulation_mode=trigger.AccumulationMode.ACCUMULATING,
         allowed_lateness=100,
     )
-    sink = job.collect(job.pipeline, script, windows, fk.Sketch.Globally(method=method))
+    items = beam.FlatMap(_unless_pause).with_output_types(str)
+    sink = job.collect(job.pipeline, script, items, windows, fk.Sketch.Globally(method=method))
     job.run()
 
-    # A runner may let an element overtake the watermark, and so be less late than was meant.
-    on_time, revised = {"a": 2, "b": 1}, {"a": 3, "b": 1}
-    *earlier, last = [sketch.support() for sketch in sink.values]
-    assert last in (revised, revised | {"expired": 1})
-    assert all(support in (on_time, revised, last) for support in earlier)
+    # A runner may still let an element overtake the watermark, or another late element.
+    on_time, revised = Counter(a=2, b=1), Counter(a=3, b=1)
+    answers = [Counter(sketch.support()) for sketch in sink.values]
+    assert answers[-1] in (revised, revised + Counter(expired=1))
+    assert all(old <= new for old, new in itertools.pairwise([on_time, *answers]))
     assert len({output.pane for output in sink.outputs}) == len(sink.outputs)
     assert {output.start for output in sink.outputs} == {0}
