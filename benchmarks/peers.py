@@ -118,9 +118,18 @@ def measure(data: Stream, trials: int) -> Iterator[tuple[str, float, float, dict
             yield name, setting, np.mean([size for size, _ in runs]) / 1024, errors
 
 
+def label_plainly(axis: Any) -> None:
+    """Give a logarithmic axis plain numbers, and more than powers of ten if it is short."""
+    from matplotlib.ticker import LogLocator
+
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter("")
+
+
 def plot(results: dict[str, list[Any]], path: str) -> None:
     from matplotlib.figure import Figure
-    from matplotlib.ticker import LogLocator, NullFormatter
 
     shown = ("F0", "F2", "entropy", "counts")
     figure = Figure(figsize=(12, 2.8 * len(results)), layout="constrained")
@@ -135,13 +144,9 @@ def plot(results: dict[str, list[Any]], path: str) -> None:
                 if points:
                     axes.loglog(*zip(*points, strict=True), "o-", color=f"C{colour}", label=name)
             if axes.lines:
-                axes.set(title=f"{stream}\n{ANSWERS[answer]}", xlabel="KiB", xlim=(4, 600))
-                axes.xaxis.set_major_formatter("{x:g}")
-                axes.xaxis.set_minor_formatter(NullFormatter())
-                axes.yaxis.set_major_formatter("{x:g}")
-                if axes.get_ylim()[1] < 20 * axes.get_ylim()[0]:
-                    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-                    axes.yaxis.set_minor_formatter(NullFormatter())
+                axes.set(title=f"{stream}\n{ANSWERS[answer]}", xlabel="KiB")
+                label_plainly(axes.xaxis)
+                label_plainly(axes.yaxis)
                 axes.legend(frameon=False, fontsize="small")
             else:
                 axes.set_axis_off()
