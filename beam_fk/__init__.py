@@ -1,53 +1,60 @@
 """Frequency moments, hot keys and entropy in one pass, as Apache Beam transforms.
 
-The transforms are loaded on first use, so `beam_fk.sketches` works without importing Beam.
+Each name is loaded on first use, so `beam_fk.sketches` works without importing Beam.
 """
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from beam_fk import sketches
-    from beam_fk.transforms._combine import SketchCombineFn
-    from beam_fk.transforms._io import ReadSketches, WriteSketches
-    from beam_fk.transforms._merge import MergeSketches
-    from beam_fk.transforms._queries import Entropy, HeavyHitters, Moment, Profile, Sketch
-    from beam_fk.transforms._split_table import SplitTable
+    from beam_fk.sketches import ProfileResult
+    from beam_fk.transforms import (
+        Entropy,
+        HeavyHitters,
+        MergeSketches,
+        Moment,
+        Profile,
+        ReadSketches,
+        Sketch,
+        SketchCombineFn,
+        SplitTable,
+        WriteSketches,
+    )
+
+__version__ = "2.0.0"
 
 __all__ = [
+    "Distinct",
     "Entropy",
     "HeavyHitters",
+    "JoinSize",
     "MergeSketches",
     "Moment",
     "Profile",
+    "ProfileResult",
     "ReadSketches",
+    "ReadTables",
     "Sketch",
     "SketchCombineFn",
+    "SkewedJoin",
     "SplitTable",
+    "ToRows",
     "WriteSketches",
+    "__version__",
+    "profile",
     "sketches",
 ]
 
-_MODULES = {
-    "Entropy": "_queries",
-    "HeavyHitters": "_queries",
-    "MergeSketches": "_merge",
-    "Moment": "_queries",
-    "Profile": "_queries",
-    "ReadSketches": "_io",
-    "Sketch": "_queries",
-    "SketchCombineFn": "_combine",
-    "SplitTable": "_split_table",
-    "WriteSketches": "_io",
-}
+_HOMES = {"ProfileResult": "sketches", "profile": "_notebook"}
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     if name == "sketches":
         return importlib.import_module("beam_fk.sketches")
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"beam_fk.transforms.{_MODULES[name]}"), name)
+    return getattr(importlib.import_module(f"beam_fk.{_HOMES.get(name, 'transforms')}"), name)
 
 
 def __dir__() -> list[str]:

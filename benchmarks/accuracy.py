@@ -13,11 +13,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from beam_fk import sketches
-from beam_fk.sketches._base import Sketch
-from beam_fk.sketches._methods import method_class
-from benchmarks.streams import HARD_STREAMS, ORDERS, STREAMS, Stream, stream
+from beam_fk.sketches._core import Sketch
+from beam_fk.sketches._core.methods import method_named
 from benchmarks.tables import print_table
 from benchmarks.textbook import textbook_moments
+from testbed.streams import HARD_STREAMS, ORDERS, STREAMS, Stream, stream
 
 
 class Trials:
@@ -60,7 +60,7 @@ def build(data: Stream, options: argparse.Namespace, p: float | None, seed: int)
 
 def measure(name: str, options: argparse.Namespace) -> tuple[dict[str, Trials], list[str]]:
     """Return the trials of each answer, and the textbook recursion's errors."""
-    kind, trials = method_class(options.method), collections.defaultdict(Trials)
+    kind, trials = method_named(options.method), collections.defaultdict(Trials)
     any_p, textbook = kind.default_p is None, []
     for order in options.orders:
         data = stream(name, order)
@@ -71,7 +71,7 @@ def measure(name: str, options: argparse.Namespace) -> tuple[dict[str, Trials], 
                 if not (any_p and index):
                     sketch = build(data, options, None if any_p else p, seed)
                 trials[f"F{p:g}"].add(sketch.moment(p), truths[index], truths[index])
-            if sketch._can("entropy") and data.frequencies.min() > 0:
+            if sketch.internal.can("entropy") and data.frequencies.min() > 0:
                 trials["entropy"].add(sketch.entropy(), data.entropy(), 1)
             if any_p and options.textbook and order == options.orders[0]:
                 textbook.append(textbook_moments(sketch, data.counts[0], options.p) / truths - 1)
@@ -80,7 +80,7 @@ def measure(name: str, options: argparse.Namespace) -> tuple[dict[str, Trials], 
 
 
 def usable(names: list[str], method: str) -> Iterator[str]:
-    kind = method_class(method)
+    kind = method_named(method)
     for name in names:
         weights = stream(name).weights
         if weights is None or kind.linear or (kind.takes_weights and weights.min() >= 0):

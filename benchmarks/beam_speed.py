@@ -23,9 +23,9 @@ from apache_beam.transforms.window import FixedWindows, TimestampedValue
 
 import beam_fk as fk
 from beam_fk import sketches
-from beam_fk.transforms import _batching
-from benchmarks import streams
+from beam_fk.transforms._common import batching
 from benchmarks.tables import print_table
+from testbed import streams
 
 BATCH = 100_000
 IN_ORDER = {"pick-and-drop": 3, "game": 4, "random-order": 2, "few-writes": 2}
@@ -176,7 +176,7 @@ def writes(args):
         query = fk.Moment.Globally(batched=True, shards=1, **options)
         _ = pipeline | beam.Create(bundles, reshuffle=False) | query
         # FnApiRunner has no small bundles, so pass each element on as the end of a bundle would.
-        with mock.patch.object(_batching, "_FLUSH_ROWS", args.bundle):
+        with mock.patch.object(batching, "_FLUSH_ROWS", args.bundle):
             result = pipeline.run()
         counters = result.metrics().query(MetricsFilter().with_namespace("beam_fk"))["counters"]
         found = {counter.key.metric.name: counter.committed for counter in counters}

@@ -11,8 +11,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from beam_fk import sketches
-from benchmarks.few_writes_streams import AWKWARD
-from benchmarks.streams import ORDERS, STREAMS, Stream, stream
+from testbed.few_writes_streams import AWKWARD
+from testbed.streams import ORDERS, STREAMS, Stream, stream
 
 COLUMNS = (
     *("stream", "p", "bias", "RMS error", "within ε", "covered", "half-width"),

@@ -18,7 +18,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.tables import print_table
-from tests.conformance import fetch, network, servers
+from testbed import fetch, network, servers
 
 CHUNK = 1000
 # Each case has a label, the chunks in a bundle (none in batch), and whether it has windows.
@@ -43,7 +43,7 @@ def run_job(flags: list[str], folder: Path, rows: int, windows: bool, exact: boo
 
     import beam_fk as fk
     from benchmarks.beam_speed import exact_f3
-    from tests.conformance.jobs import Job
+    from testbed.jobs import Job
 
     logging.disable(logging.WARNING)
     job = Job(flags, folder)

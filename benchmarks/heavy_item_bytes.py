@@ -11,11 +11,11 @@ from pathlib import Path
 
 import numpy as np
 
-from beam_fk.sketches._format import Writer
-from beam_fk.sketches._game._finder import GameFinder
-from beam_fk.sketches._hashing import derive, mix_all
-from beam_fk.sketches._pick_and_drop._finder import PickAndDropFinder
-from beam_fk.sketches._recursive_sum._levels import Finder
+from beam_fk.sketches._game.finder import GameFinder
+from beam_fk.sketches._pick_and_drop.finder import PickAndDropFinder
+from beam_fk.sketches._recursive_sum.levels import Finder
+from beam_fk.sketches._toolkit.format import Writer
+from beam_fk.sketches._toolkit.hashing import derive, mix_all
 from benchmarks.large_moments import HEAVY, heavy_frequency, with_heavy_item
 from benchmarks.tables import print_table
 

@@ -11,8 +11,8 @@ import time
 import numpy as np
 
 from beam_fk import sketches
-from benchmarks.streams import zipf
 from benchmarks.tables import print_table
+from testbed.streams import zipf
 
 SKETCHES = [("pick-and-drop", 3), ("pick-and-drop", 4), ("game", 4), ("game", 6)]
 PLACEMENTS = ("evenly", "at random", "one burst", "first tenth", "last tenth")

@@ -9,9 +9,9 @@ import time
 import numpy as np
 
 from beam_fk import sketches
-from beam_fk.sketches._base import Sketch
-from benchmarks.streams import Stream, stream
+from beam_fk.sketches._core import Sketch, snapshot
 from benchmarks.tables import print_table
+from testbed.streams import Stream, stream
 
 CASES = {
     0.5: ("recursive", "stable", "random-order", "few-writes"),
@@ -32,12 +32,12 @@ def build(method: str, p: float, epsilon: float, seed: int, data: Stream) -> tup
 
 def bytes_rewritten(sketch: Sketch, data: Stream) -> float:
     """Return what the stateful stage's patch takes for each further bundle of 100 updates."""
-    from beam_fk.transforms._stateful._delta import diff
+    from beam_fk.transforms._stateful.delta import diff
 
-    sizes, old = [], sketch._snapshot()
+    sizes, old = [], snapshot(sketch)
     for bundle in np.split(data.items[: 100 * PROBES], PROBES):
         sketch.update(bundle)
-        new = sketch._snapshot()
+        new = snapshot(sketch)
         sizes.append(len(diff(old, new)))
         old = new
     return float(np.mean(sizes))

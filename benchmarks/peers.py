@@ -18,8 +18,8 @@ import sketch_oxide
 
 from beam_fk import sketches
 from benchmarks.speed import loop
-from benchmarks.streams import Stream, zipf
 from benchmarks.tables import print_table
+from testbed.streams import Stream, zipf
 
 TOP = 100
 ANSWERS = {

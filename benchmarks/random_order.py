@@ -13,11 +13,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from beam_fk import sketches
-from beam_fk.sketches._base import Sketch
+from beam_fk.sketches._core import Sketch
 from beam_fk.sketches._items import Batch
 from benchmarks.accuracy import Trials
-from benchmarks.streams import STREAMS, Stream, _tiers, stream, zipf
 from benchmarks.tables import run_studies
+from testbed.streams import STREAMS, Stream, stream, tiers, zipf
 
 PS = (0.5, 1.5, 2)
 EPSILON = 0.1
@@ -27,7 +27,7 @@ Rows = Iterator[list[str]]
 
 def built(batch: Batch, p: float, seed: int | str) -> Sketch:
     sketch = sketches.create("random-order", p, EPSILON, seed)
-    sketch._add(batch)
+    sketch.internal.add(batch)
     return sketch
 
 
@@ -60,12 +60,12 @@ def accuracy(options: argparse.Namespace) -> Rows:
 def hard(options: argparse.Namespace) -> Rows:
     """The same, on other shuffled streams"""
     streams = {
-        "300,000 once, 3,000 × 20": _tiers((300_000, 1), (3000, 20)),
-        "300,000 once, 15,000 × 8": _tiers((300_000, 1), (15_000, 8)),
-        "300,000 once, 100 × 200": _tiers((300_000, 1), (100, 200)),
-        "100,000 once, 1 × 300,000": _tiers((100_000, 1), (1, 300_000)),
-        "6,000 × 50": _tiers((6000, 50)),
-        "6,000 × 2": _tiers((6000, 2)),
+        "300,000 once, 3,000 × 20": tiers((300_000, 1), (3000, 20)),
+        "300,000 once, 15,000 × 8": tiers((300_000, 1), (15_000, 8)),
+        "300,000 once, 100 × 200": tiers((300_000, 1), (100, 200)),
+        "100,000 once, 1 × 300,000": tiers((100_000, 1), (1, 300_000)),
+        "6,000 × 50": tiers((6000, 50)),
+        "6,000 × 2": tiers((6000, 2)),
     }
     for row, (name, data) in enumerate(streams.items()):
         yield [name, *shuffled_runs(data.items, list(range(options.seeds)), row)]

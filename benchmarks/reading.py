@@ -24,7 +24,7 @@ import pyarrow.csv
 import pyarrow.json
 import pyarrow.parquet
 
-from beam_fk.cli._read import plan_input
+from beam_fk._reading import plan_input
 from benchmarks.tables import print_table
 
 ROOT = Path(__file__).parent.parent

@@ -14,8 +14,8 @@ import pyarrow as pa
 
 from beam_fk import sketches
 from beam_fk.sketches._items import Batch
-from benchmarks.streams import zipf
 from benchmarks.tables import print_table
+from testbed.streams import zipf
 
 BATCH_ROWS = 65_536
 # 2**14 slots track about 12,000 items, near the number of our candidates.

@@ -11,13 +11,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from beam_fk import sketches
-from beam_fk.sketches._base import Sketch
+from beam_fk.sketches._core import Sketch
 from beam_fk.sketches._items import Batch
-from beam_fk.sketches._stable._estimators import estimate_moment
-from beam_fk.sketches._stable._matrix import project
+from beam_fk.sketches._stable.estimators import estimate_moment
+from beam_fk.sketches._stable.matrix import project
 from benchmarks.accuracy import Trials
-from benchmarks.streams import HARD_STREAMS, STREAMS, stream
 from benchmarks.tables import run_studies
+from testbed.streams import HARD_STREAMS, STREAMS, stream
 
 PS = (0.1, 0.5, 1, 1.5, 2)
 EPSILON = 0.05
@@ -26,7 +26,7 @@ Rows = Iterator[list[str]]
 
 def built(batch: Batch, p: float, seed: int) -> Sketch:
     sketch = sketches.create("stable", p, EPSILON, seed)
-    sketch._add(batch)
+    sketch.internal.add(batch)
     return sketch
 
 

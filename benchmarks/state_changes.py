@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from beam_fk import sketches
-from benchmarks.few_writes_streams import HEAVY, lower_bound_pair, pseudo_heavy
-from benchmarks.streams import zipf
+from testbed.few_writes_streams import HEAVY, lower_bound_pair, pseudo_heavy
+from testbed.streams import zipf
 
 POWERS = (1.5, 2, 3)
 _CHUNK = 1 << 20

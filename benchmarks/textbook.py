@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from beam_fk.sketches._base import Sketch
+from beam_fk.sketches._core import Sketch
 from beam_fk.sketches._items import Batch
 
 LIST_SIZES = (32, 128, 512, 2048)
@@ -16,7 +16,7 @@ def textbook_moments(sketch: Sketch, ids: np.ndarray, ps: Sequence[float]) -> np
     Substream j is levels j and deeper, and Y_j = 2·Y_(j+1) + Σ (1 − 2·h_(j+1)(i))·|f_i|^p over its
     heavy hitters. They are picked from all of `ids`, which no one-pass list could better.
     """
-    summary = sketch._answers()._summary
+    summary = sketch.internal.sketched().at_rest()
     layout, keys = summary.layout, Batch.of(ids).keys
     levels = layout.levels(keys)
     totals = np.zeros((len(LIST_SIZES), len(ps)))

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.conformance import fetch, network
+from testbed import fetch, network
 
 _CONFORMANCE = Path(__file__).with_name("conformance")
 _FETCHERS = {"flink": fetch.flink_jar, "prism": fetch.prism_binary}

@@ -14,8 +14,7 @@ import traceback
 import warnings
 from collections.abc import Iterator, Sequence
 
-from beam_fk.cli._arguments import parse
-from beam_fk.cli._messages import UsageError, describe, tell
+from beam_fk.cli._command import UsageError, describe, parse, tell
 
 __all__ = ["main"]
 
@@ -36,7 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with _logs(verbose), _cleaning_up_on_sigterm():
             arguments = parse(argv)
-            importlib.import_module(f"beam_fk.cli._{arguments.command}").run(arguments)
+            importlib.import_module(f"beam_fk.cli._command.{arguments.command}").run(arguments)
             sys.stdout.flush()
     except KeyboardInterrupt:
         tell("interrupted")

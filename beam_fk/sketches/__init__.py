@@ -1,6 +1,5 @@
 """Sketches of a stream's frequencies. This package never imports Beam."""
 
-from beam_fk.sketches._methods import create, from_bytes
-from beam_fk.sketches._results import Estimate, HeavyHitter
+from beam_fk.sketches._core import Estimate, HeavyHitter, ProfileResult, Sketch, create, from_bytes
 
-__all__ = ["Estimate", "HeavyHitter", "create", "from_bytes"]
+__all__ = ["Estimate", "HeavyHitter", "ProfileResult", "Sketch", "create", "from_bytes"]

@@ -1,29 +1,5 @@
-"""A sketch's whole profile, as one result."""
+"""Where pickles made by version 1.0 look for a profile's class."""
 
-import contextlib
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple, Optional
+from beam_fk.sketches import ProfileResult
 
-from beam_fk.sketches import Estimate, HeavyHitter
-from beam_fk.sketches._base import Sketch
-
-
-class ProfileResult(NamedTuple):
-    """What `Profile` yields. A field is None if the method, or the data, has no such answer."""
-
-    count: int  # type: ignore[assignment]
-    missing: int
-    moments: Mapping[float, Estimate]
-    # Beam finds no schema in the spelling `X | None`.
-    entropy: Optional[Estimate]  # noqa: UP045
-    heavy_hitters: Optional[Sequence[HeavyHitter]]  # noqa: UP045
-
-
-def profile_of(sketch: Sketch, ps: Sequence[float], top: int) -> ProfileResult:
-    moments = {p: sketch.moment(p) for p in ps}
-    entropy = None
-    if sketch._can("entropy"):
-        with contextlib.suppress(ValueError):  # Some frequency is negative.
-            entropy = sketch.entropy()
-    hitters = sketch.heavy_hitters(top) if sketch._can("heavy_hitters") else None
-    return ProfileResult(sketch.count, sketch.missing, moments, entropy, hitters)
+__all__ = ["ProfileResult"]

@@ -15,7 +15,8 @@ from apache_beam.typehints.row_type import RowTypeConstraint
 from apache_beam.typehints.schemas import named_fields_from_element_type
 
 from beam_fk.sketches import from_bytes
-from beam_fk.transforms import _io, _merge, _queries
+from beam_fk.transforms._queries import merge, queries
+from beam_fk.transforms._storing import io
 
 __all__ = [
     "Entropy",
@@ -128,19 +129,19 @@ class _OverRows(beam.PTransform):
 class Moment(_OverRows):
     """The frequency moment F_p of a column: value, lower, upper and exact."""
 
-    transform = _queries.Moment
+    transform = queries.Moment
 
 
 class Entropy(_OverRows):
     """The entropy of a column in bits: value, lower, upper and exact."""
 
-    transform = _queries.Entropy
+    transform = queries.Entropy
 
 
 class HeavyHitters(_OverRows):
     """The most frequent values of a column, as the list heavy_hitters."""
 
-    transform = _queries.HeavyHitters
+    transform = queries.HeavyHitters
 
     @staticmethod
     def _answer_fields(item: _Fields) -> _Fields:
@@ -154,7 +155,7 @@ class HeavyHitters(_OverRows):
 class Profile(_OverRows):
     """The count, missing, moments, entropy and heavy_hitters of a column."""
 
-    transform = _queries.Profile
+    transform = queries.Profile
 
     @staticmethod
     def _answer_fields(item: _Fields) -> _Fields:
@@ -183,7 +184,7 @@ class Profile(_OverRows):
 class Sketch(_OverRows):
     """The sketch of a column, as the bytes field sketch."""
 
-    transform: ClassVar[Any] = _queries.Sketch
+    transform: ClassVar[Any] = queries.Sketch
 
     @staticmethod
     def _answer_fields(item: _Fields) -> _Fields:
@@ -197,7 +198,7 @@ class Sketch(_OverRows):
 class MergeSketches(Sketch):
     """Merges the field sketch over all rows, or over those that agree in `by`."""
 
-    transform = _merge.MergeSketches
+    transform = merge.MergeSketches
 
     def __init__(self, by: _Names = (), **arguments: Any) -> None:
         super().__init__("sketch", by, **arguments)
@@ -211,7 +212,7 @@ class WriteSketches(beam.PTransform):
 
     def __init__(self, prefix: str, column: str | None = None, shards: int = 1) -> None:
         super().__init__()
-        self._write = _io.WriteSketches(prefix, column=column, shards=shards)
+        self._write = io.WriteSketches(prefix, column=column, shards=shards)
 
     def expand(self, rows: beam.PCollection) -> beam.PCollection:
         _fields(rows, "sketch")
@@ -232,7 +233,7 @@ class ReadSketches(beam.PTransform):
 
     def __init__(self, pattern: str, column: str | None = None) -> None:
         super().__init__()
-        self._read = _io.ReadSketches(pattern, column=column)
+        self._read = io.ReadSketches(pattern, column=column)
 
     def expand(self, begin: Any) -> beam.PCollection:
         row_type = RowTypeConstraint.from_fields([("key", Any), ("sketch", bytes)])

@@ -13,7 +13,7 @@ import pyarrow.parquet
 
 from beam_fk import sketches
 from beam_fk.cli import main
-from beam_fk.transforms._records import Record, write_file
+from beam_fk.transforms._storing.records import Record, write_file
 
 FLIGHTS = Path(__file__).parents[2] / "data" / "flights.csv.gz"
 MONDAY = datetime.datetime(2024, 1, 1, tzinfo=datetime.UTC)

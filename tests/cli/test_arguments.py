@@ -4,8 +4,8 @@ import sys
 
 import pytest
 
-from beam_fk.cli._arguments import parse
-from beam_fk.cli._messages import describe
+from beam_fk.cli._command.arguments import parse
+from beam_fk.cli._command.messages import describe
 from tests.cli.command import refusal
 
 

@@ -4,8 +4,8 @@ import fastavro
 import numpy as np
 import pytest
 
-from beam_fk.cli import _shelf
-from beam_fk.transforms import _records
+from beam_fk.cli._command import shelf
+from beam_fk.transforms._storing import records as records_module
 from tests.cli.command import (
     DAY,
     FLIGHTS,
@@ -44,7 +44,7 @@ def test_days_of_flights_roll_up_to_the_answers_of_one_pass(tmp_path):
 
 @pytest.mark.parametrize("room", [1, 1 << 30])
 def test_hours_roll_up_into_days(hours, monkeypatch, room):
-    monkeypatch.setattr(_shelf, "_MOST_UNPACKED_BYTES", room)
+    monkeypatch.setattr(shelf, "_MOST_UNPACKED_BYTES", room)
     assert len(answers("query", hours)) == 48
     days = answers("query", hours, "--window", "1d", "-p", "4")
     assert [day["window_end"] for day in days] == ["2024-01-02T00:00:00Z", "2024-01-03T00:00:00Z"]
@@ -120,7 +120,7 @@ def test_a_failed_write_leaves_the_earlier_file(
     earlier = tmp_path / "out" / "earlier"
     earlier.parent.mkdir()
     earlier.write_text("earlier")
-    monkeypatch.setattr(_records.FileSystems, "rename", fail)
+    monkeypatch.setattr(records_module.FileSystems, "rename", fail)
     outcome = attempt("query", hours, flag, earlier)
     assert (outcome.status, outcome.out, outcome.err.count("\n")) == (status, "", 1)
     assert earlier.read_text() == "earlier"

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from rich.cells import cell_len
 
-from beam_fk.cli import _deliver, _sections
-from beam_fk.cli._progress import progress_bar
-from beam_fk.cli._show import _text
+from beam_fk.cli._command import deliver, sections
+from beam_fk.cli._command.progress import progress_bar
+from beam_fk.cli._command.show import text as text_module
 from beam_fk.sketches import Estimate
 from tests.cli.command import DAY, HOUR, MONDAY, answers, record, run, stored, zipf
 
@@ -84,7 +84,7 @@ def test_shares_of_signed_weights_are_of_the_absolute_total(table):
 def test_a_narrow_terminal_gets_every_figure_whole(table, monkeypatch):
     sketch = record(["a"], [10**4])
     cells = set(table(sketch).split())
-    monkeypatch.setattr(_deliver, "terminal_width", lambda: 50)
+    monkeypatch.setattr(deliver, "terminal_width", lambda: 50)
     assert set(table(sketch).split()) == cells
     assert max(map(len, table(sketch).splitlines())) <= 50
 
@@ -142,7 +142,7 @@ def test_a_report_of_nothing(report):
 @pytest.mark.parametrize("ids", [zipf(400_000, 3), np.arange(200_000) // 4])
 def test_the_rank_curve_follows_the_truth_into_the_tail(ids):
     truth = np.sort(np.bincount(ids))[::-1]
-    curve = _sections._rank_curve(record(ids).sketch)
+    curve = sections._rank_curve(record(ids).sketch)
     assert curve[-1][0] == pytest.approx(np.count_nonzero(truth), rel=0.2)
     held = [point.lower <= truth[rank - 1] <= point.upper for rank, point in curve[:-5]]
     assert np.mean(held) >= 0.9
@@ -160,7 +160,7 @@ def test_the_rank_curve_follows_the_truth_into_the_tail(ids):
     ],
 )
 def test_estimate_text(estimate, text):
-    assert _text.estimate_text(estimate) == text
+    assert text_module.estimate_text(estimate) == text
 
 
 def test_a_terminal_is_shown_progress(monkeypatch):

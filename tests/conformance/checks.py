@@ -3,7 +3,7 @@
 import pytest
 
 from beam_fk import sketches
-from benchmarks.streams import Stream
+from testbed.streams import Stream
 
 EPSILON = 0.1
 # Every method, with a p that it takes. `recursive` takes any.

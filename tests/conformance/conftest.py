@@ -5,7 +5,7 @@ import dataclasses
 
 import pytest
 
-from tests.conformance import fetch, servers
+from testbed import fetch, servers
 
 _MODES = {
     "local": ["local"],
@@ -55,7 +55,7 @@ def server(request, tmp_path_factory):
 @pytest.fixture
 def new_job(server, mode, tmp_path):
     """Make a job for the present runner and mode, with any more Beam options."""
-    from tests.conformance.jobs import Job  # Beam starts threads, so it loads late.
+    from testbed.jobs import Job
 
     flags = list(server.flags)
     if mode.endswith("streaming"):

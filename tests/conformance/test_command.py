@@ -7,8 +7,8 @@ import sys
 
 import pytest
 
-from tests.conformance import fetch, servers
-from tests.conformance.jobs import JOB_SECONDS
+from testbed import fetch, servers
+from testbed.jobs import JOB_SECONDS
 
 _PROFILE = ("profile", fetch.ROOT / "data" / "flights.csv.gz", "-p", "0,2", "--top", "3")
 _COLUMNS = ("--column", "dest", "--column", "tailnum,dest")

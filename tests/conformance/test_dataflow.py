@@ -8,9 +8,10 @@ import pytest
 from apache_beam.transforms.window import FixedWindows
 
 import beam_fk as fk
-from tests.conformance import fetch, workload
+from testbed import fetch
+from testbed.jobs import Job
+from tests.conformance import workload
 from tests.conformance.checks import METHODS, options
-from tests.conformance.jobs import Job
 
 _FLAGS = [
     *("--runner=DataflowRunner", "--dry_run=True", "--no_auth"),

@@ -10,9 +10,10 @@ import pytest
 from apache_beam.transforms.window import FixedWindows
 
 import beam_fk as fk
-from tests.conformance import fetch, servers, workload
+from testbed import fetch, servers
+from testbed.jobs import Job
+from tests.conformance import workload
 from tests.conformance.checks import assert_right, options
-from tests.conformance.jobs import Job
 
 _RETRIES = ("--number_of_execution_retries=5", "--execution_retry_delay=100")
 # The stream pauses before this chunk until a checkpoint holds all the earlier ones.

@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from tests.conformance.fetch import ROOT
+from testbed.fetch import ROOT
 
 _MAIN_JOB = ("profile", "flights.csv.gz", "--column", "dest", "--column", "tailnum,time_hour")
 # Without these capabilities even root obeys a file's permissions.

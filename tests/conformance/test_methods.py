@@ -5,13 +5,13 @@ import pytest
 from apache_beam.transforms.window import FixedWindows
 
 import beam_fk as fk
-from beam_fk.sketches import _methods
+from beam_fk.sketches._core import methods
 from tests.conformance import workload
 from tests.conformance.checks import METHODS, assert_right, options
 
 
 def test_no_method_is_left_out():
-    assert METHODS.keys() == _methods.METHODS.keys()
+    assert METHODS.keys() == methods.METHODS.keys()
 
 
 @pytest.mark.parametrize("method", METHODS)

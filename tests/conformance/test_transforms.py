@@ -10,7 +10,7 @@ from apache_beam.metrics.metric import MetricsFilter
 from apache_beam.transforms.window import FixedWindows, Sessions, SlidingWindows
 
 import beam_fk as fk
-from beam_fk.transforms._records import read_file
+from beam_fk.transforms._storing.records import read_file
 from tests.conformance import workload
 from tests.conformance.checks import EPSILON, assert_near, assert_right, options
 

@@ -9,7 +9,7 @@ from apache_beam.io.watermark_estimators import ManualWatermarkEstimator
 from apache_beam.transforms.window import TimestampedValue
 from apache_beam.utils.timestamp import Duration, Timestamp
 
-from benchmarks.streams import Stream, zipf
+from testbed.streams import Stream, zipf
 
 KEYS = ("a", "b")
 CHUNKS = 24

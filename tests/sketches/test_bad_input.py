@@ -8,7 +8,7 @@ import pyarrow as pa
 import pytest
 
 from beam_fk import sketches
-from beam_fk.sketches._methods import METHODS, method_class
+from beam_fk.sketches._core.methods import METHODS, method_named
 from tests.sketches.building import sketch_of
 
 
@@ -123,7 +123,7 @@ def test_other_methods_name_those_that_can(method):
         sketch.frequency(1)
     with pytest.raises(ValueError, match="was built for p="):
         sketch.moment(sketch.p + 0.125)
-    if not method_class(method).linear:
+    if not method_named(method).linear:
         with pytest.raises(ValueError, match="use 'recursive' or 'stable'"):
             sketch.merge(sketch)
         with pytest.raises(ValueError, match="weights; use 'recursive' or 'stable'"):

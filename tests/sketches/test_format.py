@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from beam_fk import sketches
-from beam_fk.sketches._envelope import seal
-from beam_fk.sketches._format import Reader, Writer
+from beam_fk.sketches._core.envelope import seal
+from beam_fk.sketches._toolkit.format import Reader, Writer
 from tests.sketches.building import seeded, sketch_of
 
 

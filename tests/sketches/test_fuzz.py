@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 from beam_fk import sketches
+from beam_fk.sketches._core import snapshot
 
 TRIALS = int(os.environ.get("FUZZ_TRIALS", "40"))
 FILES = sorted(Path(__file__).with_name("golden").glob("v*/*.bfk"))
@@ -32,9 +33,9 @@ def mutated(data, rng):
 def exercise(sketch):
     assert not np.isnan(sketch.moment(3 if sketch.p is None else sketch.p).value)
     sketch.support()
-    if sketch._can("heavy_hitters"):
+    if sketch.internal.can("heavy_hitters"):
         sketch.heavy_hitters(2000)
-    if sketch._can("entropy"):
+    if sketch.internal.can("entropy"):
         sketch.entropy()
     sketch.update(np.arange(1500))
     if sketch.linear:
@@ -44,7 +45,7 @@ def exercise(sketch):
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
 def test_altered_bytes_raise_value_error_or_make_a_working_sketch(path):
-    data, rng, refused = sketches.from_bytes(path.read_bytes())._snapshot(), random.Random(0), 0
+    data, rng, refused = snapshot(sketches.from_bytes(path.read_bytes())), random.Random(0), 0
     for _ in range(TRIALS):
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             try:

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from beam_fk import sketches
+from beam_fk.sketches._core import snapshot
 from tests.sketches.golden.inputs import CASES, build, items_of
 
 FOLDER = Path(__file__).with_name("golden")
@@ -36,8 +37,8 @@ def test_a_stored_sketch_opens_whole(path):
     assert estimate.exact == (state == "exact")
     if state == "exact":
         assert sketch.support() == build(path.stem).support()
-        assert sketch._snapshot() == build(path.stem)._snapshot()
-    elif sketch._can("heavy_hitters"):
+        assert snapshot(sketch) == snapshot(build(path.stem))
+    elif sketch.internal.can("heavy_hitters"):
         top = dict(collections.Counter(items).most_common(2))  # These two nearly tie.
         assert {hitter.item for hitter in sketch.heavy_hitters(2)} == top.keys()
 

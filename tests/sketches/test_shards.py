@@ -2,14 +2,15 @@ import numpy as np
 import pytest
 
 from beam_fk import sketches
+from beam_fk.sketches._core import joined_shards
+from beam_fk.sketches._core.names import NameBook
+from beam_fk.sketches._core.shards import split
 from beam_fk.sketches._items import Batch
-from beam_fk.sketches._names import NameBook
-from beam_fk.sketches._shards import ShardedSketch, split
 from tests.sketches.building import holds, sketch_of
 
 
 def sharded(items, shards, **arguments):
-    sketch = ShardedSketch([sketches.create(**arguments) for _ in range(shards)])
+    sketch = joined_shards([sketches.create(**arguments) for _ in range(shards)])
     sketch.update(items)
     return sketch
 

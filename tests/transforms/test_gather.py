@@ -7,10 +7,10 @@ import pytest
 from apache_beam.transforms.window import IntervalWindow
 
 from beam_fk import sketches
-from beam_fk.transforms._schedule import Schedule
-from beam_fk.transforms._stateful._gather import GatherFn
-from beam_fk.transforms._stateful._shard import _ALL_EVENTS, Report
-from beam_fk.transforms._stateful._waiting import Waiting
+from beam_fk.transforms._stateful.gather import GatherFn
+from beam_fk.transforms._stateful.shard import _ALL_EVENTS, Report
+from beam_fk.transforms._stateful.waiting import Waiting
+from beam_fk.transforms._windows import Schedule
 from tests.transforms.harness import Bag, Value
 
 

@@ -9,7 +9,7 @@ from apache_beam.transforms import trigger, window
 
 import beam_fk as fk
 from beam_fk import sketches
-from beam_fk.transforms._records import (
+from beam_fk.transforms._storing.records import (
     Record,
     SketchFileError,
     read_booleans,

@@ -6,13 +6,13 @@ from apache_beam.transforms import trigger
 from apache_beam.transforms.window import FixedWindows, Sessions, SlidingWindows
 
 import beam_fk as fk
-from beam_fk.transforms import _lifting
+from beam_fk.transforms._combining import lifting
 from tests.transforms.harness import pipeline, run, stream
 
 
 @pytest.mark.parametrize("most_groups", [3, 10_000])
 def test_bundles_are_combined_for_each_key_and_window(most_groups, monkeypatch):
-    monkeypatch.setattr(_lifting, "_MOST_GROUPS", most_groups)
+    monkeypatch.setattr(lifting, "_MOST_GROUPS", most_groups)
     events = [(n % 20, ("ab"[n % 3 == 0], n % 211)) for n in range(600)]
     windows = beam.WindowInto(SlidingWindows(20, 10))
     outputs = run(stream(events[:500], events[500:]), windows, fk.Sketch.PerKey()).outputs
@@ -42,4 +42,4 @@ def _early(count):
 )
 def test_only_where_nothing_could_tell(window_fn, options, lifted):
     pcoll = pipeline(streaming=True) | stream([(0, "a")]) | beam.WindowInto(window_fn, **options)
-    assert _lifting.needs_lifting(pcoll) == lifted
+    assert lifting.needs_lifting(pcoll) == lifted

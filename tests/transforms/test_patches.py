@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from beam_fk import sketches
-from beam_fk.transforms._stateful._delta import diff, patch
-from beam_fk.transforms._stateful._patches import SketchStore
+from beam_fk.transforms._stateful.delta import diff, patch
+from beam_fk.transforms._stateful.patches import SketchStore
 from tests.transforms.harness import Bag, Value
 
 

@@ -6,9 +6,8 @@ from apache_beam.runners.direct.direct_userstate import DirectUserStateContext
 from apache_beam.transforms import trigger, window
 
 import beam_fk as fk
-from beam_fk.transforms import _batching
-from beam_fk.transforms._records import read_file
-from beam_fk.transforms._stateful import _shuffle
+from beam_fk.transforms._stateful import batching, shuffle
+from beam_fk.transforms._storing.records import read_file
 from tests.transforms.harness import moment, pipeline, run, stamped, stream
 
 METHOD = {"method": "pick-and-drop"}
@@ -166,7 +165,7 @@ def test_an_expired_window_leaves_no_sketch_in_state(monkeypatch):
 
 
 def test_shuffle_cures_sorted_input(monkeypatch):
-    monkeypatch.setattr(_shuffle, "BUCKET_ROWS", 50_000)
+    monkeypatch.setattr(shuffle, "BUCKET_ROWS", 50_000)
     items = np.repeat(np.arange(40_000), 10)
     batches = [*np.split(items, 8), [None]]
     options = {"method": "random-order", "epsilon": 0.1, "batched": True, "shards": 2}
@@ -187,7 +186,7 @@ def test_shuffle_keeps_keys_and_sliding_windows_apart():
 
 
 def test_a_huge_element_is_cut_up(monkeypatch):
-    monkeypatch.setattr(_batching, "_FLUSH_ROWS", 30)
+    monkeypatch.setattr(batching, "_FLUSH_ROWS", 30)
     result = run([[None, *range(100)]], fk.Sketch.Globally(batched=True, shards=1, **METHOD))
     assert (result.only.count, result.only.missing) == (100, 1)
     assert result.metrics["state_writes"] == 3

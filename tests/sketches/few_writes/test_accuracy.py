@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from beam_fk import sketches
-from benchmarks.few_writes_streams import AWKWARD, HEAVY, lower_bound_pair, pseudo_heavy
-from benchmarks.streams import Stream, stream
+from testbed.few_writes_streams import AWKWARD, HEAVY, lower_bound_pair, pseudo_heavy
+from testbed.streams import Stream, stream
 
 EPSILON = 0.2
 

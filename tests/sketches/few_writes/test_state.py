@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from beam_fk import sketches
-from beam_fk.sketches._format import Reader, Writer
-from benchmarks.streams import zipf
+from beam_fk.sketches._core import snapshot
+from beam_fk.sketches._toolkit.format import Reader, Writer
+from testbed.streams import zipf
 
 
 def create(p=2, epsilon=0.25):
@@ -18,8 +19,8 @@ def create(p=2, epsilon=0.25):
 def stored(sketch):
     """The method's own bytes, without the running totals of the header."""
     writer = Writer(compress=False)
-    sketch._state.write(writer)
-    sketch._names.write(writer)
+    sketch.internal.state.store.write(writer)
+    sketch.internal.state.names.write(writer)
     return bytes(writer.data)
 
 
@@ -62,7 +63,7 @@ def test_saving_at_any_point_changes_nothing(p, weighted):
     cuts = np.unique([*rng.integers(len(items), size=15), *rng.integers(5000, size=10)])
     for turn, rows in enumerate(np.split(np.arange(len(items)), cuts)):
         broken.update(items[rows], weights[rows] if weighted else None)
-        broken = sketches.from_bytes(broken._snapshot() if turn % 2 else broken.to_bytes())
+        broken = sketches.from_bytes(snapshot(broken) if turn % 2 else broken.to_bytes())
     assert broken.to_bytes() == unbroken.to_bytes()
     assert (broken.moment(), broken.state_changes) == (unbroken.moment(), unbroken.state_changes)
 
@@ -72,7 +73,7 @@ def test_saving_at_any_point_changes_nothing(p, weighted):
 def test_remembered_bounds_change_no_projection(p, distinct):
     items, unbroken, broken = np.arange(20_000) % distinct, create(p), create(p)
     unbroken.update(items)
-    assert unbroken._state._memo.owners.any()
+    assert unbroken.internal.state.store._memo.owners.any()
     for piece in np.split(items, 20):
         broken.update(piece)
         broken = sketches.from_bytes(broken.to_bytes())
@@ -85,7 +86,7 @@ def test_few_changes_touch_few_bytes(p):
     sketch.update(items[:400_000])
     before, old = sketch.state_changes, np.frombuffer(stored(sketch), np.uint8)
     sketch.update(items[400_000:])
-    fixed = sketch._state.nbytes
+    fixed = sketch.internal.state.store.nbytes
     touched = np.count_nonzero(np.frombuffer(stored(sketch), np.uint8)[:fixed] != old[:fixed])
     assert 0 < touched <= 16 * (sketch.state_changes - before)
 
@@ -97,7 +98,7 @@ def test_a_late_hot_key_is_named_though_most_values_are_forgotten():
     listed = sketch.heavy_hitters(10**6)
     assert listed[0].item == "late"
     assert None not in [hitter.item for hitter in listed]
-    assert 200 <= len(listed) < len(sketch._state.held) / 2
+    assert 200 <= len(listed) < len(sketch.internal.state.store.held) / 2
 
 
 @pytest.mark.parametrize("p", [1e-9, 0.5, 1.5, 3, 12])
@@ -145,7 +146,7 @@ def test_what_it_cannot_do_is_refused():
 def test_a_damaged_counter_is_refused(value):
     sketch = create()
     sketch.update(np.arange(10_000))
-    state, writer = sketch._state, Writer()
+    state, writer = sketch.internal.state.store, Writer()
     state.table.fields[state.held[0], 0] = value
     state.write(writer)
     with pytest.raises(ValueError, match="damaged"):

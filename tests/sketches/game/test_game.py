@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from beam_fk.sketches._format import Writer
-from beam_fk.sketches._game import _players
-from beam_fk.sketches._game._finder import SEQUENCE, Game
-from beam_fk.sketches._game._teams import Rookies
+from beam_fk.sketches._game import players
+from beam_fk.sketches._game.finder import SEQUENCE, Game
+from beam_fk.sketches._game.teams import Rookies
+from beam_fk.sketches._toolkit.format import Writer
 from benchmarks.heavy_item_bytes import FINDERS, bytes_needed
 
 SEED = np.uint64(0)
@@ -51,11 +51,11 @@ def test_teams_of_lone_items_shrink_round_by_round():
 def test_a_round_keeps_the_best_of_each_group_that_meets_the_threshold():
     pools = np.array([0, 4, 8, 9, 17, 18, 20, 5])
     signatures = ((2 * pools + 1) * 2**39 // 27).astype(np.uint64)
-    veterans = np.zeros(len(pools), _players.VETERAN)
+    veterans = np.zeros(len(pools), players.VETERAN)
     veterans["old"], veterans["new"] = 2, [3, 9, 4, 1, 1, 5, 50, 0]
     veterans["team"] = [1, 1, 1, 1, 1, 1, 1, 2]
     leads, stays = pools == 20, np.ones(len(pools), bool)
-    winners = _players.play_round(1, 9, 4.0, 27, signatures, veterans, leads, stays, SEED)
+    winners = players.play_round(1, 9, 4.0, 27, signatures, veterans, leads, stays, SEED)
     assert winners.tolist() == [1, -1, 5]
     assert pools[stays].tolist() == [4, 18, 20, 5]
 
@@ -64,7 +64,7 @@ def test_rookies_compete_in_threes_and_lose_to_a_veteran():
     seats = np.zeros((11, 4), np.uint16)
     seats[:, 2] = [2, 5, 3, 1, 1, 0, 9, 2, 2, 0, 4]
     winners = np.array([-1, -1, 0, -1], np.int32)
-    assert _players.play_rookies(seats, 2, 2, winners, SEED) == 9
+    assert players.play_rookies(seats, 2, 2, winners, SEED) == 9
     assert seats[:, 2].tolist() == [0, 5, 0, 0, 0, 0, 0, 0, 0, 0, 4]
 
 

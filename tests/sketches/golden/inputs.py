@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 
 from beam_fk import sketches
-from beam_fk.sketches._methods import METHODS
-from beam_fk.sketches._shards import ShardedSketch
+from beam_fk.sketches._core import joined_shards
+from beam_fk.sketches._core.methods import METHODS
 
 NOON = datetime.datetime(2020, 2, 29, 12)
 EVERY_KIND = [
@@ -63,7 +63,7 @@ def items_of(name):
 def build(name):
     method, p, state = CASES[name]
     parts = [sketches.create(method, p, epsilon=0.3, seed=7) for _ in range(2)]
-    sketch = ShardedSketch(parts) if state == "sharded" else parts[0]
+    sketch = joined_shards(parts) if state == "sharded" else parts[0]
     sketch.update(items_of(name))
     return sketch
 

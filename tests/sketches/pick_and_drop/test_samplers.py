@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from beam_fk.sketches._pick_and_drop._finder import PickAndDropFinder, _choices
-from beam_fk.sketches._pick_and_drop._samplers import Samplers
+from beam_fk.sketches._pick_and_drop.finder import PickAndDropFinder, _choices
+from beam_fk.sketches._pick_and_drop.samplers import Samplers
 
 
 def algorithm_1(matrix, columns, rate):

@@ -8,11 +8,11 @@ import pytest
 
 from beam_fk import sketches
 from beam_fk.sketches._items import Batch
-from beam_fk.sketches._random_order import _small_moments
-from beam_fk.sketches._random_order._pairs import BlockPairs
-from beam_fk.sketches._random_order._scaling import RANK_BITS, moment_from_scalings
-from beam_fk.sketches._random_order._schedule import PARALLEL_LEVELS, Turn, turn_at
-from benchmarks.streams import zipf
+from beam_fk.sketches._random_order import small_moments
+from beam_fk.sketches._random_order.pairs import BlockPairs
+from beam_fk.sketches._random_order.scaling import RANK_BITS, moment_from_scalings
+from beam_fk.sketches._random_order.schedule import PARALLEL_LEVELS, Turn, turn_at
+from testbed.streams import zipf
 
 
 def test_randf2_is_the_formula_of_the_paper():
@@ -61,10 +61,10 @@ def test_the_searches_find_the_frequent_items_that_counting_in_full_misses(monke
     def share_found():
         sketch = sketches.create("random-order", p, 0.1)
         sketch.update(items)
-        levels = sketch._estimator._levels
+        levels = sketch.internal.state.estimator._levels
         ideal = moment_from_scalings(levels.ranks_of(tally.keys), tally.weights**p, levels._k)
         return sketch.moment().value / ideal
 
     assert share_found() == pytest.approx(1, abs=0.03)
-    monkeypatch.setattr(_small_moments, "turn_at", lambda _, span, *rest: Turn(0, -1, span.stop))
+    monkeypatch.setattr(small_moments, "turn_at", lambda _, span, *rest: Turn(0, -1, span.stop))
     assert share_found() < 0.85

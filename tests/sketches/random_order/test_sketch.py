@@ -3,7 +3,7 @@ import pytest
 
 from beam_fk import sketches
 from beam_fk.sketches._items import Batch
-from benchmarks.streams import STREAMS, Stream, stream, zipf
+from testbed.streams import STREAMS, Stream, stream, zipf
 from tests.sketches.building import holds
 
 PS = [0.5, 1.5, 2]
@@ -56,7 +56,9 @@ def test_a_restart_after_every_update_changes_no_byte(p):
 
 def test_the_stream_seed_comes_from_the_order_of_the_prefix():
     items = zipf(0.8, 20_000)
-    seeds = [built(x, 1.5, "stream")._working_seed for x in (items, items[:9000], items[::-1])]
+    seeds = [
+        built(x, 1.5, "stream").internal.state._seed for x in (items, items[:9000], items[::-1])
+    ]
     assert seeds[0] == seeds[1] != seeds[2]
 
 
@@ -65,7 +67,7 @@ def test_the_stream_seed_comes_from_the_order_of_the_prefix():
 def test_the_state_is_small_and_hardly_grows(name, p, most_kib):
     short, long = (built(stream(name, scale=scale).items, p) for scale in (0.1, 1))
     assert len(long.to_bytes()) <= min(most_kib * 1024, 1.2 * len(short.to_bytes()))
-    assert long._nbytes() == pytest.approx(len(long.to_bytes()), rel=0.3)
+    assert long.internal.stored_bytes() == pytest.approx(len(long.to_bytes()), rel=0.3)
 
 
 SKEWED = zipf(1.1, 100_000, 50_000)
@@ -139,13 +141,13 @@ def test_weights_are_refused():
     with pytest.raises(ValueError, match="cannot take weights"):
         sketch.update([1], [2])
     with pytest.raises(ValueError, match="cannot take weights"):
-        sketch._add(Batch.of([1], [2]))
+        sketch.internal.add(Batch.of([1], [2]))
     assert sketch.count == len(SKEWED)
 
 
 @pytest.mark.parametrize(("row", "value"), [(0, 2**50), (0, -1), (1, 0), (2, -1), (2, 10**9)])
 def test_impossible_counters_are_refused(row, value):
     sketch = built(SKEWED, 1.5)
-    sketch._estimator._levels._counters[row, 7] = value
+    sketch.internal.state.estimator._levels._counters[row, 7] = value
     with pytest.raises(ValueError, match="damaged"):
         sketches.from_bytes(sketch.to_bytes())

@@ -8,8 +8,8 @@ import pytest
 from scipy import special
 
 from beam_fk import sketches
-from beam_fk.sketches._recursive._spectrum import scaled_zeta
-from benchmarks.streams import HARD_STREAMS, STREAMS, stream
+from beam_fk.sketches._recursive.spectrum import scaled_zeta
+from testbed.streams import HARD_STREAMS, STREAMS, stream
 from tests.sketches.building import holds, sketch_of
 
 SMALL = (0, 0.5, 1, 1.5, 2)

@@ -7,7 +7,8 @@ import pyarrow as pa
 import pytest
 
 from beam_fk import sketches
-from benchmarks.streams import zipf
+from beam_fk.sketches._core import snapshot
+from testbed.streams import zipf
 from tests.sketches.building import holds, sketch_of
 
 draw = functools.partial(zipf, 1.1, 300_000, 200_000)
@@ -121,7 +122,7 @@ def test_stored_size_grows_slowly():
 def test_long_values_are_kept_for_the_heaviest_only():
     ids = draw()[:60_000]
     sketch = sketch_of([f"{n:>2000}" for n in ids.tolist()])
-    assert len(sketch._snapshot()) < 3 << 20
+    assert len(snapshot(sketch)) < 3 << 20
     assert [hitter.item for hitter in stored(sketch).heavy_hitters(3)] == [
         f"{n:>2000}" for n in range(3)
     ]

@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 from beam_fk import sketches
-from beam_fk.sketches._envelope import seal
-from beam_fk.sketches._format import Writer
+from beam_fk.sketches._core import snapshot
+from beam_fk.sketches._core.envelope import seal
+from beam_fk.sketches._toolkit.format import Writer
 from benchmarks.large_moments import HEAVY, SKETCHES, heavy_frequency, with_heavy_item
-from benchmarks.streams import stream, zipf
+from testbed.streams import stream, zipf
 from tests.sketches.building import holds, sketch_of
 
 
@@ -33,7 +34,7 @@ def test_batch_cuts_and_restores_leave_no_trace(small):
     sketch = sketches.create(**small)
     for start, stop in itertools.pairwise(sorted([0, *cuts, *(cuts[:10] + 1), len(items)])):
         sketch.update(items[start:stop], weights[start:stop])
-        sketch = sketches.from_bytes(sketch.to_bytes() if stop % 2 else sketch._snapshot())
+        sketch = sketches.from_bytes(sketch.to_bytes() if stop % 2 else snapshot(sketch))
     assert sketch.to_bytes() == whole.to_bytes()
     assert sketch.moment() == whole.moment()
     assert sketch.heavy_hitters(50) == whole.heavy_hitters(50)
@@ -131,7 +132,7 @@ def test_ten_million_items_fit_in_2_mib(method, p):
         sketch.update(np.arange(start, start + 10**6))
     size = len(sketch.to_bytes())
     assert size < 2 * 2**20
-    assert size / 2 < sketch._nbytes() < size * 2
+    assert size / 2 < sketch.internal.stored_bytes() < size * 2
     assert holds(sketch.moment(), 10**7)
 
 
@@ -145,8 +146,7 @@ def test_a_small_p_is_refused_with_the_cure(method, p):
 def test_altered_state_is_refused_or_harmless(small):
     items, weights = mixed_stream(6000)
     sketch, writer = sketch_of(items, weights, **small), Writer(compress=False)
-    sketch._encode(writer)
-    body, random, refused = bytes(writer.data), np.random.default_rng(0), 0
+    body, random, refused = snapshot(sketch)[4:-4], np.random.default_rng(0), 0
     # Most of the bytes are keys, which may be anything. Small bytes are lengths and counters.
     places = np.flatnonzero(np.frombuffer(body, np.uint8) < 4)
     for place in random.choice(places[places > 60], 150):

@@ -4,9 +4,9 @@ import itertools
 import numpy as np
 import pytest
 
-from beam_fk.sketches._recursive_sum._core import Core, largest
-from beam_fk.sketches._recursive_sum._levels import Budgets, Levels
-from beam_fk.sketches._recursive_sum._sum import recursive_sum
+from beam_fk.sketches._recursive_sum.core import Core, largest
+from beam_fk.sketches._recursive_sum.levels import Budgets, Levels
+from beam_fk.sketches._recursive_sum.sum import recursive_sum
 
 
 class TopCounts:

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from beam_fk.sketches._stable import _portable
-from beam_fk.sketches._stable._draws import log2_quantiles
-from beam_fk.sketches._stable._estimators import estimate_moment, projections_for, relative_variance
-from beam_fk.sketches._stable._matrix import BLOCK, project
+from beam_fk.sketches._stable import portable
+from beam_fk.sketches._stable.draws import log2_quantiles
+from beam_fk.sketches._stable.estimators import estimate_moment, projections_for, relative_variance
+from beam_fk.sketches._stable.matrix import BLOCK, project
 
 
 def keys_for(items):
@@ -25,10 +25,10 @@ def log2_projections(items, p, blocks):
 
 def test_the_portable_functions_agree_with_the_c_library():
     for x in np.linspace(0.001, 1.999, 200):
-        assert _portable.log2(x**30) == pytest.approx(math.log2(x**30), abs=1e-11)
-        assert _portable.exp2(300 * x - 300) == pytest.approx(2 ** (300 * x - 300), rel=1e-11)
-        assert _portable.sine(x) == pytest.approx(math.sin(math.pi * x / 2), rel=1e-10)
-        assert _portable.log2_gamma(x) == pytest.approx(math.lgamma(x) / math.log(2), abs=1e-9)
+        assert portable.log2(x**30) == pytest.approx(math.log2(x**30), abs=1e-11)
+        assert portable.exp2(300 * x - 300) == pytest.approx(2 ** (300 * x - 300), rel=1e-11)
+        assert portable.sine(x) == pytest.approx(math.sin(math.pi * x / 2), rel=1e-10)
+        assert portable.log2_gamma(x) == pytest.approx(math.lgamma(x) / math.log(2), abs=1e-9)
 
 
 @pytest.mark.parametrize("p", [0.3, 1.0, 1.5, 2.0])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from beam_fk import sketches
-from benchmarks.streams import Stream, stream, zipf
+from testbed.streams import Stream, stream, zipf
 from tests.sketches.building import holds
 
 PS = [0.1, 0.5, 1, 1.5, 2]
@@ -42,9 +42,9 @@ def test_there_is_no_bias_with_far_more_items_than_table_entries(p):
 )
 def test_the_size_is_fixed_by_the_format_and_under_48_kib(p, projections):
     sketch = built(np.arange(50_000), p=p)
-    assert len(sketch._projections) == projections
+    assert len(sketch.internal.state.projections) == projections
     assert len(sketch.to_bytes()) <= 48 * 1024
-    assert sketch._nbytes() == pytest.approx(len(sketch.to_bytes()), rel=0.2)
+    assert sketch.internal.stored_bytes() == pytest.approx(len(sketch.to_bytes()), rel=0.2)
 
 
 @pytest.mark.parametrize("p", [0.02, *PS])
@@ -137,6 +137,6 @@ def test_other_moments_are_refused(p):
 @pytest.mark.parametrize(("field", "value"), [("_mantissas", 2.0**60), ("_powers", 2**40)])
 def test_impossible_projections_are_refused(field, value):
     sketch = built(np.arange(5000))
-    getattr(sketch._projections, field)[7] = value
+    getattr(sketch.internal.state.projections, field)[7] = value
     with pytest.raises(ValueError, match="damaged"):
         sketches.from_bytes(sketch.to_bytes())

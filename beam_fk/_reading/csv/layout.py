@@ -1,0 +1,143 @@
+"""Working out a table's delimiter, header and column names from its first lines."""
+
+import collections
+import dataclasses
+import re
+from collections.abc import Sequence
+
+from beam_fk._reading.csv.cells import Cells, Dialect
+from beam_fk._reading.csv.header import Opening, Row
+from beam_fk._reading.encodings import WINDOWS_NOTE, is_utf8
+from beam_fk._reading.errors import InputError, quoted
+from beam_fk._reading.files import File
+from beam_fk._reading.lines import LINE_END, Block
+from beam_fk._reading.names import has_all
+from beam_fk._reading.options import ReadOptions
+
+MAX_COLUMNS = 100_000
+
+_DELIMITERS = ",;\t|\x01"
+_BY_SUFFIX = {".tsv": "\t", ".tab": "\t", ".psv": "|"}
+_EXCEL_HINT = re.compile(rb'"?sep=([^"\r\n\x80-\xff])"?[\r\n]', re.IGNORECASE)
+_ROWS_JUDGED = 100
+
+
+@dataclasses.dataclass(frozen=True)
+class Layout:
+    dialect: Dialect
+    names: list[str]
+    spare: int = 0
+    """How many empty cells a row may have after the last column."""
+    header: bytes = b""
+    """The header's first line, as written."""
+    header_line: int = 0
+    """Counted from 1. No row up to this line is data."""
+    header_end: int = 0
+    """No row before this byte is data."""
+    notes: tuple[str, ...] = ()
+    regular: bool = True
+    """Whether nearly all of the first rows have the header's width."""
+
+
+LINES = Layout(Dialect(None), ["line"])
+
+
+def sniff(file: File, sample: Block, wanted: Sequence[str], options: ReadOptions) -> Layout | None:
+    """The layout that fits the sample best. None if the file has no rows."""
+    hint = _EXCEL_HINT.match(sample.text)
+    usual = _BY_SUFFIX.get(file.suffix, ",")
+    given = options.delimiter or (hint and hint[1].decode())
+    present = [d for d in _DELIMITERS if d != usual and d.encode() in sample.text]
+    skip = max((options.header or 1) - 1, 1 if hint else 0)
+    ranked = []
+    for delimiter in [given] if given else [usual, *present]:
+        rows, dialect = _first_rows(file, sample, delimiter, skip)
+        if rows:
+            ranked.append(_try(sample, rows, dialect, wanted, options.header))
+        elif not options.header and sample.last:
+            return None
+    if not ranked:
+        if options.header and sample.text.strip():
+            raise InputError(
+                f"{file.name} has no column names where --header {options.header} says"
+            )
+        if sample.last:
+            return None
+        raise InputError(f"{file.name} starts with more blank lines than a table does; remove them")
+    ranked.sort(key=lambda pair: pair[0], reverse=True)
+    (rank, best), *others = ranked
+    rivals = [other for r, other in others if r == rank and len(other.names) > 1]
+    if rivals and best.dialect.delimiter != _BY_SUFFIX.get(file.suffix):
+        raise InputError(
+            f"{file.name} could have its cells separated by {best.dialect.delimiter!r} or by "
+            f"{rivals[0].dialect.delimiter!r}; say which with --delimiter"
+        )
+    return best
+
+
+def _first_rows(file: File, sample: Block, delimiter: str, skip: int) -> tuple[list[Row], Dialect]:
+    def split(dialect: Dialect) -> list[Row]:
+        cells = Cells(sample.text, dialect, sample.last)
+        if len(cells) < 2 and cells.bytes_used < _ROWS_JUDGED:  # A title with an open quote.
+            cells = Cells(sample.text, dialect, True)
+        if len(cells) and cells.widths[0] > MAX_COLUMNS:
+            raise InputError(f"{file.name} has more columns than the limit of {MAX_COLUMNS:,}")
+        chosen = ((cells.lines >= skip) & (cells.widths <= MAX_COLUMNS)).nonzero()[0]
+        return [
+            Row(cells.row(row), int(cells.lines[row]), int(cells.starts[row]))
+            for row in chosen[:_ROWS_JUDGED]
+        ]
+
+    rows = split(Dialect(delimiter))
+    # A cell with the delimiter in it was quoted, which says nothing of the space before it.
+    later = [cell for row in rows for cell in row.cells[1:] if cell and delimiter not in cell]
+    spaced = [cell.startswith(" ") for cell in later]
+    if delimiter == " " or (spaced and sum(spaced) >= 0.9 * len(spaced)):
+        return split(Dialect(delimiter, padded=True)), Dialect(delimiter, padded=True)
+    return rows, Dialect(delimiter)
+
+
+def _try(
+    sample: Block, rows: list[Row], dialect: Dialect, wanted: Sequence[str], header: int | None
+) -> tuple[tuple[float, ...], Layout]:
+    """The layout with this dialect, and a rank to compare it with others by."""
+    opening = Opening(rows)
+    notes = []
+    if header == 0:
+        at, cells = 0, [""] * opening.used
+        layout = Layout(dialect, [], opening.usual - opening.used, header_line=rows[0].line)
+    else:
+        at = 0 if header else opening.find_header(wanted)
+        row = rows[at]
+        fits = opening.fits(row)
+        width = max(row.filled, opening.used if fits else len(row.cells), 1)
+        cells = (row.cells + [""] * width)[:width]
+        spare = max(len(row.cells), opening.usual) - width if fits else 0
+        text = LINE_END.split(sample.text[row.start :], 1)[0]
+        layout = Layout(dialect, [], spare, text, row.line + 1, row.start + len(text))
+        if not is_utf8(text):
+            notes.append(WINDOWS_NOTE)
+        if header is None:
+            notes += opening.doubts(at, named=bool(wanted) and has_all(wanted, cells))
+    names, renamed = _distinct_names(cells)
+    if renamed:
+        notes.append(f"a column name is repeated, so the later column is called {renamed}")
+    width = len(names)
+    share = sum(width <= len(r.cells) <= width + layout.spare for r in rows[at:]) / len(rows[at:])
+    rank = (has_all(wanted, names), width > 1, header == 0 or not opening.is_data(at), share, -at)
+    return rank, dataclasses.replace(layout, names=names, notes=tuple(notes), regular=share >= 0.9)
+
+
+def _distinct_names(cells: list[str]) -> tuple[list[str], str | None]:
+    """Names for all columns, and the first that had to be changed."""
+    names: dict[str, None] = {}
+    copies: collections.Counter[str] = collections.Counter()
+    renamed = None
+    for position, cell in enumerate(cells, 1):
+        name = written = " ".join(cell.replace("\ufeff", "").split()) or str(position)
+        while name in names:
+            copies[written] += 1
+            name = f"{written} ({copies[written] + 1})"
+            renamed = renamed or quoted(name)
+        names[name] = None
+    return list(names), renamed

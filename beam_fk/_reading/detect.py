@@ -1,0 +1,117 @@
+"""Which format a file has: its first bytes count most, then its name, then what its lines hold."""
+
+import re
+from collections.abc import Sequence
+
+from beam_fk._reading.csv import LINES, CsvSource, sniff
+from beam_fk._reading.encodings import encoding_of, transcoder
+from beam_fk._reading.errors import InputError
+from beam_fk._reading.files import File, Spool
+from beam_fk._reading.names import has_all
+from beam_fk._reading.options import ReadOptions
+from beam_fk._reading.source import Source
+
+_HEAD_BYTES = 4096
+_BY_MAGIC = {rb"PAR[1E][\0-\x1f]": "parquet", rb"Obj\x01": "avro"}
+_BY_SUFFIX = {
+    **dict.fromkeys((".csv", ".tsv", ".tab", ".psv"), "csv"),
+    **dict.fromkeys((".jsonl", ".ndjson", ".json"), "jsonl"),
+    **dict.fromkeys((".parquet", ".pq"), "parquet"),
+    ".avro": "avro",
+    **dict.fromkeys((".txt", ".log"), "text"),
+}
+_JSON = re.compile(rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*("([^"\\\n]|\\.)*"\s*:|\})')
+_FOREIGN = {
+    rb"\xd0\xcf\x11\xe0": "an Excel workbook or another office document; save it as CSV",
+    rb"%PDF-": "a PDF document; export its table as CSV",
+    rb"SQLite format 3\0": "an SQLite database; export a table as CSV",
+    rb"ARROW1\0|ORC[\0-\x08\n\x11]": "an Arrow or ORC file; convert it to Parquet",
+    rb"(?s).{257}ustar[\0 ]": "a tar archive; unpack it first",
+    rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype html|html|\?xml)": "a web page or XML, not a table "
+    "(--format text reads its lines)",
+}
+# Without those that text does hold: white space, escape, DOS's end mark, and field separators.
+_CONTROL = re.compile(rb"[\0\x02-\x08\x0e-\x19\x1c\x1d]")
+
+
+def open_source(
+    file: File, wanted: Sequence[str], options: ReadOptions, spool: Spool
+) -> Source | None:
+    """Learn how a file is written. None if it is empty, without even a header."""
+    file = file.inspected()
+    head = file.head(_HEAD_BYTES)
+    by_magic = next((kind for magic, kind in _BY_MAGIC.items() if re.match(magic, head)), None)
+    kind = options.format or by_magic or _BY_SUFFIX.get(file.suffix)
+    if kind in ("parquet", "avro"):
+        return _binary_source(file, kind, spool)
+
+    encoding = encoding_of(head, options.encoding)
+    text = transcoder(encoding)(head)
+    if not options.format:
+        _refuse_foreign(file, head, text)
+    lines_will_do = (
+        has_all(wanted, LINES.names) and not options.delimiter and options.header is None
+    )
+    if not options.format and _JSON.match(text) and not (kind == "text" and lines_will_do):
+        kind = "jsonl"
+    if kind == "jsonl":
+        from beam_fk._reading.json_lines import JsonLinesSource
+
+        return JsonLinesSource(file, encoding) if text.strip() or len(head) == _HEAD_BYTES else None
+    source = CsvSource(file, encoding)
+    if options.format == "text":
+        return source
+    if kind != "csv" and lines_will_do:
+        return _lines_or_table(source, wanted, options, prefer_lines=kind == "text")
+    layout = sniff(file, source.sample(), wanted, options)
+    if layout is None:
+        return None
+    # If plain lines lack the column asked for, the message should not offer the first as a name.
+    if kind == "csv" or len(layout.names) > 1 or has_all(wanted, layout.names):
+        source.use(layout)
+    return source
+
+
+def _lines_or_table(
+    source: CsvSource, wanted: Sequence[str], options: ReadOptions, prefer_lines: bool
+) -> Source:
+    sample = source.sample()
+    try:
+        layout = sniff(source.file, sample, wanted, options)
+    except InputError:
+        if not prefer_lines:
+            raise
+        return source
+    if layout is None:
+        return source
+    is_table = len(layout.names) > 1 and layout.regular
+    if is_table and has_all(wanted, layout.names) and (wanted or not prefer_lines):
+        source.use(layout)
+    elif not wanted and (is_table or not prefer_lines):
+        source.notes.append("each line was read as one item; --format csv reads it as a table")
+    return source
+
+
+def _binary_source(file: File, kind: str, spool: Spool) -> Source:
+    """Each reader is imported only if needed, which shortens the start."""
+    if file.compression:  # Both formats need to seek.
+        with file.open() as (stream, _):
+            file = spool.copy(stream, file.name)
+    if kind == "avro":
+        from beam_fk._reading.avro import AvroSource
+
+        return AvroSource(file)
+    from beam_fk._reading.parquet import ParquetSource
+
+    return ParquetSource(file)
+
+
+def _refuse_foreign(file: File, head: bytes, text: bytes) -> None:
+    for magic, what in _FOREIGN.items():
+        if re.match(magic, head):
+            raise InputError(f"{file.name} is {what}")
+    if len(_CONTROL.findall(text)) > max(3, len(text) // 25):
+        raise InputError(
+            f"{file.name} holds binary data that is neither Parquet nor Avro; "
+            "if it is text, give --encoding or --format"
+        )

@@ -1,0 +1,79 @@
+"""A worker's unit of work: part of one file, read into tables of the columns asked for."""
+
+import dataclasses
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from beam_fk._reading.lookalikes import lookalikes
+from beam_fk._reading.source import Rows, Source
+from beam_fk._reading.times import parse_times
+from beam_fk._reading.weights import parse_weights
+
+
+@dataclasses.dataclass(frozen=True)
+class Selection:
+    """The tables' columns, each with the file's columns that make it up."""
+
+    parts: dict[str, list[str]]
+    weight: str | None = None
+    time: str | None = None
+    decimal: str | None = None
+    time_format: str | None = None
+
+
+@dataclasses.dataclass(frozen=True)
+class Piece:
+    source: Source
+    start: int
+    stop: int
+    size: int
+    """Its share of the file's bytes."""
+    selection: Selection
+    first: bool
+    """Whether the input starts here."""
+
+    def rows(self, names: list[str]) -> Iterator[Rows]:
+        """The file's own columns, and those that its folders name."""
+        own = set(self.source.columns)
+        constants = {
+            name: pa.scalar(value, pa.string())
+            for name, value in self.source.file.partitions.items()
+            if name in names and name not in own
+        }
+        stored = [name for name in names if name not in constants] or self.source.columns[:1]
+        for rows in self.source.rows(stored, self.start, self.stop):
+            rows.columns |= {n: pa.repeat(v, len(rows.numbers)) for n, v in constants.items()}
+            yield rows
+
+    def tables(self) -> Iterator[tuple[pa.Table, Rows]]:
+        """Each table without its bad rows, and the batch that tells of those."""
+        parts = self.selection.parts
+        names = list(dict.fromkeys(name for names in parts.values() for name in names))
+        for batch, rows in enumerate(self.rows(names)):
+            table = pa.table({label: self._column(label, rows) for label in parts})
+            if rows.bad:
+                table = table.filter(~np.isin(np.asarray(rows.numbers), list(rows.bad)))
+            if self.first and not batch:
+                rows.notes += lookalikes(rows.columns)
+            yield table, rows
+
+    def _column(self, label: str, rows: Rows) -> pa.Array:
+        selection = self.selection
+        name, *others = names = selection.parts[label]
+        if others:
+            fields = [str(position) for position in range(len(names))]
+            return pa.StructArray.from_arrays([rows.columns[n] for n in names], fields)
+        if label == selection.weight:
+            weights, bad = parse_weights(rows.columns[name], selection.decimal)
+            rows.reject(bad, name)
+            return pa.array(weights)
+        if label == selection.time:
+            micros, bad = parse_times(rows.columns[name], selection.time_format)
+            rows.reject(bad, name)
+            return pa.array(micros, pa.timestamp("us", "UTC"))
+        return rows.columns[name]
+
+    def describe(self, number: int, reason: str) -> str:
+        return f"{self.source.file.name}, {self.source.locate(self.start, number)}: {reason}"

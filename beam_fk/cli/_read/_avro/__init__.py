@@ -1,1 +1,0 @@
-"""Avro container files, decoded straight into Arrow and only where a field is needed."""

@@ -1,1 +1,0 @@
-"""Delimited text, and plain lines as the case with no delimiter."""

@@ -1,1 +1,0 @@
-"""Answers in, something to read out: a table, JSON lines or an HTML report."""

@@ -1,0 +1,129 @@
+"""The inside of a sketch: its parameters, its totals and its state, and how they change."""
+
+from collections.abc import Sequence
+from typing import cast
+
+from beam_fk.sketches._core.exact import Exact
+from beam_fk.sketches._core.methods import require_method
+from beam_fk.sketches._core.shards import Shard, Sharded
+from beam_fk.sketches._core.state import LinearState, Parameters, State, Totals
+from beam_fk.sketches._core.tally import Tally
+from beam_fk.sketches._items import Batch, WeightOverflowError
+from beam_fk.sketches._toolkit import INT64_MAX
+
+_NOTHING = Totals(0, 0)
+_HEADER_BYTES = 40
+
+
+class Body:
+    """What the transforms work on. A change that raises leaves it as it was."""
+
+    __slots__ = ("marks", "missing", "parameters", "state", "totals")
+
+    def __init__(
+        self,
+        parameters: Parameters,
+        state: State | Sharded | None = None,
+        totals: Totals = _NOTHING,
+        missing: int = 0,
+    ) -> None:
+        self.parameters, self.totals, self.missing = parameters, totals, missing
+        self.state = Exact(parameters) if state is None else state
+        # Notes on where the sketch came from, which the transforms write and read. They survive
+        # copies and pickles, a merge joins them, and `to_bytes` leaves them out.
+        self.marks: tuple[bytes, ...] = ()
+
+    @classmethod
+    def of_counts(cls, parameters: Parameters, counts: Batch, mass: int) -> "Body":
+        """Wrap distinct items that fit the exact phase, and their frequencies, none zero."""
+        state = Exact(parameters, Tally(Batch(counts.column, counts.weights)))
+        return cls(parameters, state, Totals(counts.total, mass), counts.missing)
+
+    @classmethod
+    def of_shards(cls, parts: Sequence["Body"]) -> "Body":
+        """Take over one body for each part of `split`, in that order."""
+        totals = Totals(*map(sum, zip(*(part.totals for part in parts), strict=True)))
+        state = Sharded([Shard(cast(State, part.state), part.totals) for part in parts])
+        whole = cls(parts[0].parameters, state, totals, sum(part.missing for part in parts))
+        whole.check_room(0, 0)
+        return whole
+
+    @property
+    def counts(self) -> Batch | None:
+        """The distinct items and their frequencies while they are exact, and None after that."""
+        return self.state.tally.batch if isinstance(self.state, Exact) else None
+
+    def shards(self) -> list[Shard]:
+        """Return the states of the shards, or the one state there is."""
+        state = self.state
+        return state.shards if isinstance(state, Sharded) else [Shard(state, self.totals)]
+
+    def sketched(self) -> State:
+        """Return the method's own state, which is made for the occasion if the counts are exact."""
+        state = cast(State, self.state)
+        return state.sketched(self.totals) if isinstance(state, Exact) else state
+
+    def can(self, query: str) -> bool:
+        return query in self.parameters.method.queries(self.parameters.p)
+
+    def stored_bytes(self) -> int:
+        """Guess the stored size, cheaply."""
+        return _HEADER_BYTES + self.state.stored_bytes()
+
+    def update(self, items: object, weights: object = None) -> None:
+        self.add(Batch.of(items, weights))
+
+    def add(self, batch: Batch) -> None:
+        method, total, mass = self.parameters.method, batch.total, batch.mass
+        if not total == mass == len(batch):
+            require_method(method, lambda other: other.takes_weights, "take weights")
+        if total != mass:
+            require_method(method, lambda other: other.linear, "take negative weights")
+        self.check_room(mass, batch.missing)
+        self.missing += batch.missing
+        if len(batch):
+            self.totals = Totals(self.totals.count + total, self.totals.mass + mass)
+            self.state = self.state.add(batch, self.totals)
+
+    def combine(self, other: "Body", sign: int) -> None:
+        """Add `sign` times another body, which stays as it is."""
+        require_method(self.parameters.method, lambda method: method.linear, "merge or subtract")
+        self.check_alike(other, "merge")
+        self.check_room(other.totals.mass, sign * other.missing)
+        (count, mass), theirs = self.totals, other.totals
+        totals = Totals(count + sign * theirs.count, mass + theirs.mass)
+        if (counts := other.counts) is None:
+            addend, ours = cast(LinearState, other.state), cast(LinearState, self.sketched())
+            ours.merge(addend.copy() if addend is ours else addend, sign, totals)
+            self.state = ours
+        elif len(counts):
+            batch = counts if sign > 0 else counts.with_weights(-counts.weights)
+            self.state = self.state.add(batch, totals)
+        elif theirs.mass and not isinstance(self.state, Exact):
+            # The other's updates cancelled out, and the state must still learn of their mass.
+            ours = cast(LinearState, self.state)
+            ours.merge(cast(LinearState, other.sketched()), sign, totals)
+        self.totals = totals
+        self.missing += sign * other.missing
+        self.marks += other.marks
+
+    def check_alike(self, other: "Body", verb: str) -> None:
+        ours, theirs = self.parameters, other.parameters
+        if ours == theirs:
+            return
+        pairs = {
+            "method": (ours.method.name, theirs.method.name),
+            "epsilon": (ours.epsilon, theirs.epsilon),
+            "seed": (ours.seed, theirs.seed),
+            "p": (None, None) if ours.method.default_p is None else (ours.p, theirs.p),
+        }
+        for field, (first, second) in pairs.items():
+            if first != second:
+                raise ValueError(
+                    f"cannot {verb} sketches whose {field} differs ({first!r} and {second!r}); "
+                    f"build both with the same {field}"
+                )
+
+    def check_room(self, mass: int, missing: int) -> None:
+        if self.totals.mass + mass > INT64_MAX or abs(self.missing + missing) > INT64_MAX:
+            raise WeightOverflowError()

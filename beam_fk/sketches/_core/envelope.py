@@ -1,0 +1,37 @@
+"""What surrounds every stored sketch: a signature, a version, and a checksum."""
+
+import zlib
+
+from beam_fk.sketches._toolkit import Reader, Writer
+
+_MAGIC = b"BFK"
+_VERSION = 1
+_CHECKSUM_BYTES = 4
+
+
+def seal(writer: Writer) -> bytes:
+    head = _MAGIC + bytes([_VERSION])
+    checksum = zlib.crc32(writer.data, zlib.crc32(head))
+    return b"".join([head, writer.data, checksum.to_bytes(_CHECKSUM_BYTES, "little")])
+
+
+def unseal(data: bytes) -> Reader:
+    if not isinstance(data, bytes | bytearray | memoryview):
+        raise TypeError(f"from_bytes takes the bytes of to_bytes(), not {type(data).__name__}")
+    view = memoryview(bytes(data))
+    if view[: len(_MAGIC)] != _MAGIC[: len(view)]:
+        raise ValueError("these bytes are not a beam-fk sketch; pass the result of to_bytes()")
+    version = view[len(_MAGIC)] if len(view) > len(_MAGIC) else _VERSION
+    if version > _VERSION:
+        raise ValueError(
+            f"the sketch has format version {version}, newer than the version {_VERSION} that "
+            "this beam-fk reads; upgrade beam-fk"
+        )
+    body, checksum = view[:-_CHECKSUM_BYTES], view[-_CHECKSUM_BYTES:]
+    intact = len(body) > len(_MAGIC) and zlib.crc32(body) == int.from_bytes(checksum, "little")
+    if not intact or version != _VERSION:
+        raise ValueError(
+            "the sketch is damaged: its checksum does not match, so it was truncated or altered; "
+            "restore it or build it again"
+        )
+    return Reader(body[len(_MAGIC) + 1 :])

@@ -1,0 +1,109 @@
+"""Hashes Arrow arrays straight from their buffers."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from beam_fk.sketches._items import kinds
+from beam_fk.sketches._items.column import Column
+from beam_fk.sketches._items.numbers import from_floats, from_integers, from_times
+from beam_fk.sketches._items.python import from_list
+
+_types = pa.types
+_TEXTS = {pa.string(): kinds.STR, pa.binary(): kinds.BYTES}
+_LARGE_TEXTS = {pa.large_string(): kinds.STR, pa.large_binary(): kinds.BYTES}
+_NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
+
+
+def from_arrow(items: Any) -> Column:
+    """Hash an array or a chunked array; in a table or record batch each row is one item."""
+    if isinstance(items, pa.Table | pa.RecordBatch):
+        parts = [from_arrow(column) for column in items.columns]
+        return parts[0] if len(parts) == 1 else Column.of_parts(parts, items.num_rows)
+    if isinstance(items, pa.ChunkedArray):
+        return Column.concat([from_arrow(chunk) for chunk in items.chunks])
+    if not isinstance(items, pa.Array):
+        raise TypeError(f"items must be an Arrow array or table, not {type(items).__name__}")
+    if items.null_count == len(items):
+        return Column.of_nothing(len(items))
+    column = _values(items)
+    return column.without(~_bits(items, 0)) if items.null_count else column
+
+
+def _values(array: pa.Array) -> Column:
+    """Hash every slot, the null ones too."""
+    kind = array.type
+    if _types.is_integer(kind):
+        sign = "i" if _types.is_signed_integer(kind) else "u"
+        return from_integers(_buffer(array, 1, f"{sign}{kind.bit_width // 8}"))
+    if kind in _TEXTS:
+        return _text(array, _TEXTS[kind], "i4")
+    if kind in _LARGE_TEXTS:
+        return _text(array, _LARGE_TEXTS[kind], "i8")
+    if _types.is_dictionary(kind):
+        return _dictionary(array)
+    if _types.is_floating(kind):
+        return from_floats(_buffer(array, 1, f"f{kind.bit_width // 8}"))
+    if _types.is_boolean(kind):
+        return from_integers(_bits(array, 1))
+    if _types.is_temporal(kind) and not _types.is_interval(kind):
+        return _temporal(array)
+    if _types.is_struct(kind):
+        return Column.of_parts([from_arrow(part) for part in array.flatten()], len(array))
+    if _types.is_union(kind) and kind.mode == "dense":
+        return _dense_union(array)
+    if _types.is_map(kind) or _types.is_list(kind) or _types.is_large_list(kind):
+        raise TypeError(f"Arrow's {kind} is not a type of item; flatten it, or convert it to text")
+    return from_list(array.to_pylist())
+
+
+def _buffer(array: pa.Array, index: int, dtype: str, extra: int = 0) -> NDArray:
+    end = array.offset + len(array) + extra
+    return np.frombuffer(array.buffers()[index], dtype, end)[array.offset :]
+
+
+def _bits(array: pa.Array, index: int) -> NDArray:
+    first, skip = divmod(array.offset, 8)
+    packed = np.frombuffer(array.buffers()[index], np.uint8)[first:]
+    return np.unpackbits(packed, count=skip + len(array), bitorder="little")[skip:].view(bool)
+
+
+def _zero_for_null(array: pa.Array, dtype: str) -> NDArray:
+    numbers = _buffer(array, 1, dtype).astype(np.int64)
+    return numbers * _bits(array, 0) if array.null_count else numbers
+
+
+def _text(array: pa.Array, kind: int, offset_type: str) -> Column:
+    offsets = _buffer(array, 1, offset_type, extra=1).astype(np.int64)
+    return Column.of_spans(kind, offsets[:-1], offsets[1:], array.buffers()[2] or b"")
+
+
+def _dictionary(array: pa.DictionaryArray) -> Column:
+    if len(array.dictionary) > len(array):
+        return from_arrow(array.dictionary_decode())
+    index = array.type.index_type
+    sign = "i" if _types.is_signed_integer(index) else "u"
+    rows = _zero_for_null(array.indices, f"{sign}{index.bit_width // 8}")
+    return from_arrow(array.dictionary).take(rows)
+
+
+def _temporal(array: pa.Array) -> Column:
+    kind = array.type
+    ticks = _zero_for_null(array, f"i{kind.bit_width // 8}")
+    if _types.is_date(kind):
+        return Column.of_words(kinds.DATE, ticks if kind == pa.date32() else ticks // 86_400_000)
+    if _types.is_time(kind):
+        return Column.of_words(kinds.TIME, ticks * _NANOSECONDS[kind.unit])
+    if _types.is_duration(kind):
+        return from_times(ticks.view(f"m8[{kind.unit}]"))
+    return from_times(ticks.view(f"M8[{kind.unit}]"), zoned=kind.tz is not None)
+
+
+def _dense_union(array: pa.UnionArray) -> Column:
+    children = [from_arrow(array.field(child)) for child in range(array.type.num_fields)]
+    first_rows = np.zeros(128, np.int64)
+    first_rows[array.type.type_codes] = np.cumsum([0] + [child.rows for child in children[:-1]])
+    rows = first_rows[_buffer(array, 1, "i1")] + _buffer(array, 2, "i4")
+    return Column.concat(children).take(rows)

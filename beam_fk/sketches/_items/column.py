@@ -1,0 +1,177 @@
+"""Hashed items in arrays: a key for each, and enough to give its value back."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from beam_fk.sketches._items import kernels
+from beam_fk.sketches._items.decode import decode
+from beam_fk.sketches._items.kinds import COUNT, FIRST_BYTE_KIND, NONE, PART_HEADER, SALTS, TUPLE
+from beam_fk.sketches._toolkit import Bytes, Ints, Keys, Reader, Writer, frozen, mix_all, require
+
+_NO_DATA = frozen(np.empty(0, np.uint8))
+_LONGEST_ITEM = 2**31 - 1
+
+
+class Column(NamedTuple):
+    """Row i has a key and a kind; if that is a byte kind, its bytes are data[starts[i]:stops[i]].
+
+    A column never changes, and may share `data` with others, or with the user's Arrow array.
+    """
+
+    keys: Keys
+    kinds: Bytes
+    starts: Ints
+    stops: Ints
+    data: Bytes
+
+    @property
+    def rows(self) -> int:
+        return len(self.keys)
+
+    @property
+    def sizes(self) -> Ints:
+        return self.stops - self.starts
+
+    @classmethod
+    def of_words(cls, kind: int, words: Ints) -> "Column":
+        keys = mix_all(frozen(words).view(np.uint64), SALTS[kind])
+        return cls.of_keys(keys, kind)
+
+    @classmethod
+    def of_keys(cls, keys: Keys, kind: int = NONE) -> "Column":
+        empty = np.zeros(len(keys), np.int64)
+        return cls(keys, np.full(len(keys), kind, np.uint8), empty, empty, _NO_DATA)
+
+    @classmethod
+    def of_nothing(cls, rows: int) -> "Column":
+        return cls.of_keys(np.zeros(rows, np.uint64))
+
+    @classmethod
+    def of_spans(cls, kind: int | Bytes, starts: Ints, stops: Ints, data: Any) -> "Column":
+        kinds = np.full(len(starts), kind, np.uint8)
+        keys, data = np.empty(len(starts), np.uint64), frozen(np.frombuffer(data, np.uint8))
+        kernels.hash_spans(kinds, starts, stops, data, keys)
+        return cls(keys, kinds, starts, stops, data)
+
+    @classmethod
+    def of_blobs(cls, kind: int, blobs: Sequence[bytes]) -> "Column":
+        starts, stops = _spans(np.fromiter(map(len, blobs), np.int64, len(blobs)))
+        return cls.of_spans(kind, starts, stops, b"".join(blobs))
+
+    @classmethod
+    def of_parts(cls, parts: Sequence["Column"], rows: int) -> "Column":
+        """Make each row of the parts one compound item, which is missing if any part is."""
+        sizes, whole = np.zeros(rows, np.int64), np.ones(rows, bool)
+        for part in parts:
+            sizes += part.sizes + PART_HEADER
+            whole &= part.kinds != NONE
+        starts, stops = _spans(sizes)
+        data, places = np.empty(sizes.sum(), np.uint8), starts.copy()
+        for part in parts:
+            kernels.write_part_headers(part.kinds, part._words(), part.sizes, data, places)
+            places += PART_HEADER
+            kernels.copy_spans(part.data, part.starts, part.stops, data, places)
+            places += part.sizes
+        return cls.of_spans(TUPLE, starts, stops, data).without(~whole)
+
+    @classmethod
+    def concat(cls, columns: Sequence["Column"]) -> "Column":
+        if len(columns) <= 1:
+            return columns[0] if columns else cls.of_nothing(0)
+        keys = np.concatenate([column.keys for column in columns])
+        kinds = np.concatenate([column.kinds for column in columns])
+        if not any(len(column.data) for column in columns):
+            return cls.of_keys(keys)._replace(kinds=kinds)
+        starts, stops, parts, offset = [], [], [], 0
+        for column in columns:
+            if len(column.data) > 2 * column.sizes.sum():
+                column = column.compact()
+            starts.append(column.starts + offset)
+            stops.append(column.stops + offset)
+            parts.append(column.data)
+            offset += len(column.data)
+        data = frozen(np.concatenate(parts))
+        return cls(keys, kinds, np.concatenate(starts), np.concatenate(stops), data)
+
+    def take(self, rows: Any) -> "Column":
+        """Select by row numbers, a mask, or a slice with no step."""
+        keys, kinds = self.keys[rows], self.kinds[rows]
+        if not len(self.data):
+            empty = np.zeros(len(keys), np.int64)
+            return Column(keys, kinds, empty, empty, _NO_DATA)
+        return Column(keys, kinds, self.starts[rows], self.stops[rows], self.data)
+
+    def without(self, mask: Any) -> "Column":
+        """Give the masked rows the kind NONE. Their keys stay."""
+        if not mask.any():
+            return self
+        keep = ~mask
+        return self._replace(kinds=self.kinds * keep, stops=self.starts + self.sizes * keep)
+
+    def replacing(self, rows: Ints, other: "Column") -> "Column":
+        order = np.arange(self.rows)
+        order[rows] = self.rows + np.arange(len(rows))
+        return Column.concat([self, other]).take(order)
+
+    def compact(self) -> "Column":
+        """Copy out just the bytes in use, so that no larger buffer is kept alive."""
+        if not len(self.data):
+            return self
+        starts, stops = _spans(self.sizes)
+        data = np.empty(stops[-1] if self.rows else 0, np.uint8)
+        kernels.copy_spans(self.data, self.starts, self.stops, data, starts)
+        return Column(self.keys, self.kinds, starts, stops, frozen(data))
+
+    def values(self) -> list[Any]:
+        data = self.data.data
+        fields = (self.kinds, self._words(), self.starts, self.stops)
+        rows = zip(*(field.tolist() for field in fields), strict=True)
+        return [decode(kind, word, bytes(data[start:stop])) for kind, word, start, stop in rows]
+
+    def write(self, writer: Writer) -> None:
+        """Store each item's content, or its key where that is all there is."""
+        writer.blob(self.kinds.tobytes())
+        unnamed, has_bytes = (
+            self.kinds == NONE,
+            self.kinds >= FIRST_BYTE_KIND,
+        )
+        writer.keys(self.keys[unnamed])
+        writer.ints(self._words()[~unnamed & ~has_bytes])
+        writer.ints(self.sizes[has_bytes])
+        writer.blob(self.compact().data.tobytes())
+
+    @classmethod
+    def read(cls, reader: Reader, most: int) -> "Column":
+        kinds = np.frombuffer(reader.blob(most), np.uint8).copy()
+        rows = len(kinds)
+        bare_keys, words, lengths = reader.keys(rows), reader.ints(rows), reader.ints(rows)
+        unnamed, has_bytes = kinds == NONE, kinds >= FIRST_BYTE_KIND
+        has_word = ~unnamed & ~has_bytes
+        counts = [np.count_nonzero(mask) for mask in (unnamed, has_word, has_bytes)]
+        require(counts == [len(bare_keys), len(words), len(lengths)], "items")
+        require(kinds.max(initial=0) < COUNT, "item kinds")
+        require(lengths.view(np.uint64).max(initial=0) <= _LONGEST_ITEM, "item lengths")
+        data = reader.blob(int(lengths.sum()))
+        require(len(data) == lengths.sum(), "item lengths")
+        if len(lengths):
+            sizes = np.zeros(rows, np.int64)
+            sizes[has_bytes] = lengths
+            column = cls.of_spans(kinds, *_spans(sizes), data)
+        else:
+            column = cls.of_nothing(rows)._replace(kinds=kinds)
+        column.keys[unnamed] = bare_keys
+        salted = words.view(np.uint64) ^ SALTS[kinds[has_word]]
+        column.keys[has_word] = mix_all(frozen(salted), np.uint64(0))
+        return column
+
+    def _words(self) -> Ints:
+        words = np.empty(self.rows, np.uint64)
+        kernels.words_of(self.keys, self.kinds, words)
+        return words.view(np.int64)
+
+
+def _spans(sizes: Ints) -> tuple[Ints, Ints]:
+    stops = sizes.cumsum()
+    return stops - sizes, stops

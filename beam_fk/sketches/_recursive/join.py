@@ -1,0 +1,32 @@
+"""The size of a join: what is listed is multiplied exactly, and only remainders are estimated."""
+
+import math
+
+import numpy as np
+
+from beam_fk.sketches._core import Estimate, between
+from beam_fk.sketches._recursive.reading import Reading, Z
+from beam_fk.sketches._recursive.rows import ROWS
+
+
+def join_size(left: Reading, right: Reading, signed: bool) -> Estimate:
+    keys = np.union1d(left.summary.candidates.keys, right.summary.candidates.keys)
+    a, b = left.look_up(keys), right.look_up(keys)
+    value, variance, bias = (a.listed.astype(np.float64) * b.listed).sum(), 0.0, 0.0
+    for known, read, levels in ((a, b, right.levels), (b, a, left.levels)):
+        terms = known.listed * read.unlisted
+        value += terms.sum()
+        variance += np.square(known.listed * read.deviations).sum()
+        by_level = np.bincount(read.levels, terms, len(levels))
+        bias += sum(abs(by_level[j]) * level.shrinkage for j, level in enumerate(levels))
+    for ours, theirs in zip(left.levels, right.levels, strict=False):
+        x, y = ours.residual.astype(np.float64), theirs.residual.astype(np.float64)
+        product = (x * y).sum() / ROWS
+        value += product
+        variance += (np.square(x).sum() * np.square(y).sum() / ROWS**2 + product**2) / x.size
+        bias += abs(product) * (ours.shrinkage + theirs.shrinkage)
+    margin = Z * math.sqrt(variance) + bias
+    if signed:
+        return between(value, value - margin, value + margin)
+    sure = (a.seen.astype(np.float64) * b.seen).sum()
+    return between(value, max(value - margin, sure), max(value + margin, sure + margin / 2))

@@ -1,0 +1,199 @@
+"""F_p for p ≤ 2, and entropy, from the linear counters alone.
+
+Let ψ(t) = Σ (1 − cos t·f) over the items. On a level that takes a share q of them into w counters,
+the mean of cos(t·counter) is about exp(−q·ψ(t)/w). So the levels measure ψ, and every F_p below 2
+is an integral of it: F_p = (2/π)·Γ(1+p)·sin(πp/2)·∫ ψ(t)/t^(1+p) dt over t > 0.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from beam_fk.sketches._recursive.rows import ROWS, Layout
+from beam_fk.sketches._toolkit import Floats, Ints, frozen, inline, mix_all, vector_kernel
+
+# A level is too crowded to read at t once its load, q·ψ(t)/w, passes this.
+_SATURATED = 3.0
+# Below this t·counter, 1 − cos is a parabola, and ψ(t) = F2·t²/2.
+_SMALL_ANGLE = 0.05
+_POINTS, _POINTS_PER_OCTAVE = 512, 32
+# The grid is refined to at most this many terms for each counter of a row.
+_TERMS_PER_COUNTER = 10_000
+
+
+class Measured(NamedTuple):
+    value: float
+    deviation: float
+
+
+class _Grid(NamedTuple):
+    """Sample points, as t/2π, with the part of (0, 1/2] that each stands for, and ψ there."""
+
+    turns: Floats
+    spans: Floats
+    psi: Floats
+    deviations: Floats
+    terms: int
+
+
+class Spectrum:
+    def __init__(self, layout: Layout, planes: list[Ints]) -> None:
+        self._layout, self._planes = layout, planes
+        value = variance = 0.0
+        for plane in planes:
+            squares = np.square(plane, dtype=np.float64)
+            sums = squares.sum(axis=1)
+            value += np.sort(sums)[1:-1].mean()
+            # A row errs only where two items collide, so its variance is 2·(F2² − F4)/width. The
+            # middle three of five rows do no worse than any three.
+            pairs = np.maximum(sums**2 - np.square(squares).sum(axis=1), 0).mean()
+            variance += 2 * pairs / (3 * layout.width)
+        self.second_moment = Measured(float(value), math.sqrt(variance))
+
+    def moment(self, p: float) -> Measured:
+        if p == 2 or not self._planes:
+            return self.second_moment
+        return self._integrate(self._grid, *self._weights(self._grid, p))
+
+    def mean_log_frequency(self) -> Measured:
+        """Estimate Σ f·ln f / Σ f, which is the slope of ln F_p at p = 1."""
+        step, grid = 1e-3, self._grid
+        (below, tail_below), (above, tail_above) = (
+            self._weights(grid, 1 + s) for s in (-step, step)
+        )
+        level, tail_level = (above + below) / 2, (tail_above + tail_below) / 2
+        slope, tail_slope = (above - below) / (2 * step), (tail_above - tail_below) / (2 * step)
+        first = self._integrate(grid, level, tail_level).value
+        ratio = self._integrate(grid, slope, tail_slope).value / first
+        # An error that scales all of ψ cancels in the ratio.
+        error = self._integrate(grid, slope - ratio * level, tail_slope - ratio * tail_level)
+        return Measured(ratio, error.deviation / first)
+
+    @functools.cached_property
+    def _histograms(self) -> list[tuple[Ints, Floats]]:
+        """For each level, the distinct sizes of its counters and the share of each."""
+        histograms = []
+        for plane in self._planes:
+            sizes, counts = np.unique(np.abs(plane[plane != 0]), return_counts=True)
+            histograms.append((sizes, counts / plane.size))
+        return histograms
+
+    @functools.cached_property
+    def _octaves(self) -> int:
+        largest = max(int(sizes[-1]) for sizes, _ in self._histograms if len(sizes))
+        return math.ceil(math.log2(math.pi * largest / _SMALL_ANGLE))
+
+    @functools.cached_property
+    def _grid(self) -> _Grid:
+        """Sample ψ, and again more finely if it oscillates, as when all frequencies are equal."""
+        grid, width = self._sample(1), self._layout.width
+        relative = 0.0
+        for p in (0, 0.5, 1.5):
+            weights, tail = self._weights(grid, p)
+            total = self._integrate(grid, weights, tail).value
+            relative = max(relative, _quadrature_variance(weights * grid.psi) / total**2)
+        # The aim is a small part of the variance that subsampling brings, about 1/(3·width).
+        scale = min(relative * 16 * width, _TERMS_PER_COUNTER * width / grid.terms, width / 64)
+        return self._sample(int(scale)) if scale >= 2 else grid
+
+    def _sample(self, scale: int) -> _Grid:
+        turns, spans = _jittered(self._octaves, scale, self._layout.salt)
+        width, points, terms = self._layout.width, len(turns), 0
+        # From the deepest level up, each weighted by how well it can be read at each t.
+        total, noise = np.zeros(points), np.zeros(points)
+        share = np.full(points, 0.5 ** len(self._planes))
+        share_squared = share.copy()
+        for level, (sizes, fractions) in reversed(list(enumerate(self._histograms))):
+            q = 0.5 ** (level + 1)
+            load = q * total / (share * width)
+            rows = np.flatnonzero(load < _SATURATED)
+            means = np.empty(len(rows))
+            _mean_versines(turns[rows], sizes, sizes.astype(np.float64), fractions, means)
+            measured, weight = -np.log1p(-np.minimum(means, 0.99)), _level_weight(load[rows])
+            total[rows] += weight * width * measured
+            share[rows] += weight * q
+            share_squared[rows] += weight**2 * q
+            noise[rows] += weight**2 * width * 2 * np.sinh(measured) ** 2 / ROWS
+            terms += len(rows) * len(sizes)
+        psi = total / share
+        # No item adds more than 2 to ψ, so the squares of their terms add up to 2ψ at most.
+        sampling = 2 * psi * np.maximum(share_squared / share**2 - 1, 0)
+        return _Grid(turns, spans, psi, np.sqrt(sampling + noise / share**2), terms)
+
+    def _weights(self, grid: _Grid, p: float) -> tuple[Floats, float]:
+        """Return what multiplies each sample of ψ in F_p, and what multiplies F2.
+
+        ψ is even and has period 2π, so the integral folds onto (0, π].
+        """
+        factor = math.gamma(1 + p) * float(np.sinc(p / 2))
+        folded = scaled_zeta(p, grid.turns) + scaled_zeta(p, 1 - grid.turns)
+        smallest = math.pi * 0.5**self._octaves
+        tail = factor * p * smallest ** (2 - p) / (2 * (2 - p))
+        return factor * (2 * math.pi) ** -p * folded * grid.spans, tail
+
+    def _integrate(self, grid: _Grid, weights: Floats, tail: float) -> Measured:
+        terms, (f2, f2_deviation) = weights * grid.psi, self.second_moment
+        # Deviations are added, not their squares: the same items underlie every sample.
+        deviation = (np.abs(weights) * grid.deviations).sum() + abs(tail) * f2_deviation
+        value = float(terms.sum() + tail * f2)
+        return Measured(value, math.sqrt(deviation**2 + _quadrature_variance(terms)))
+
+
+def scaled_zeta(p: float, x: Floats) -> Floats:
+    """Return p·ζ(1 + p, x) by Euler–Maclaurin. Unlike Hurwitz's ζ itself, it is finite at p = 0."""
+    s, far = 1 + p, x + 8
+    near = sum((x + k) ** -s for k in range(8))
+    ends = far**-s * (0.5 + s / (12 * far) - s * (s + 1) * (s + 2) / (720 * far**3))
+    return p * (near + ends) + far**-p
+
+
+def _jittered(octaves: int, scale: int, salt: np.uint64) -> tuple[Floats, Floats]:
+    """Place one point at random in each step. A regular grid would alias equal frequencies."""
+    starts, spans = [], []
+    for octave in range(octaves):
+        points = scale * max(_POINTS >> (octave + 1), _POINTS_PER_OCTAVE)
+        bottom = 0.5 ** (octave + 2)
+        starts.append(bottom * (1 + np.arange(points) / points))
+        spans.append(np.full(points, bottom / points))
+    span = np.concatenate(spans)
+    jitter = mix_all(frozen(np.arange(len(span), dtype=np.uint64)), ~salt) * 2.0**-64
+    return np.concatenate(starts) + jitter * span, span
+
+
+def _level_weight(load: Floats) -> Floats:
+    """Return the part of a level's variance that is due to subsampling and not to collisions."""
+    load = np.maximum(load, 1e-6)
+    return 1.5 * load / (1.5 * load + (np.expm1(2 * load) - 2 * load) / (2 * ROWS))
+
+
+def _quadrature_variance(terms: Floats) -> float:
+    """Bound the grid's own error by the differences between neighbouring points."""
+    return float(np.square(terms[0::2] - terms[1::2]).sum())
+
+
+@inline
+def _versine(turn: float) -> float:
+    """Return 1 − cos(2π·turn) for |turn| ≤ 1/2, as 2·sin², which is accurate near 0 too."""
+    x = math.pi * turn
+    y = x * x
+    series = 1 / 120 + y * (-1 / 5040 + y * (1 / 362_880 + y * (-1 / 39_916_800)))
+    sine = x * (1 + y * (-1 / 6 + y * series))
+    return 2 * sine * sine
+
+
+@vector_kernel
+def _mean_versines(turns: Floats, sizes: Ints, floats: Floats, shares: Floats, out: Floats) -> None:
+    for point in range(len(turns)):
+        turn, total = turns[point], 0.0
+        if len(sizes) and turn * floats[-1] > 2.0**36:
+            # A float would lose the fraction of so many turns. Integers wrap around exactly.
+            step = np.uint64(turn * 2.0**64)
+            for i in range(len(sizes)):
+                total += shares[i] * _versine(np.int64(step * np.uint64(sizes[i])) * 2.0**-64)
+        else:
+            for i in range(len(sizes)):
+                angle = turn * floats[i]
+                total += shares[i] * _versine(angle - np.rint(angle))
+        out[point] = total

@@ -1,0 +1,47 @@
+"""What kernels and stored forms are made of: array types, hashes, coins and byte fields."""
+
+from beam_fk.sketches._toolkit.arrays import INT64_MAX, Bools, Bytes, Floats, Ints, Keys, frozen
+from beam_fk.sketches._toolkit.coins import draw, toss, toss_each, uniform
+from beam_fk.sketches._toolkit.format import Reader, Writer, damaged, require
+from beam_fk.sketches._toolkit.hashing import (
+    derive,
+    hash_bytes,
+    mix,
+    mix_all,
+    trailing_zeros,
+    unmix,
+)
+from beam_fk.sketches._toolkit.index import EMPTY, empty_index, probe, reindex
+from beam_fk.sketches._toolkit.jit import bare_kernel, inline, kernel, vector_kernel
+
+__all__ = [
+    "EMPTY",
+    "INT64_MAX",
+    "Bools",
+    "Bytes",
+    "Floats",
+    "Ints",
+    "Keys",
+    "Reader",
+    "Writer",
+    "bare_kernel",
+    "damaged",
+    "derive",
+    "draw",
+    "empty_index",
+    "frozen",
+    "hash_bytes",
+    "inline",
+    "kernel",
+    "mix",
+    "mix_all",
+    "probe",
+    "reindex",
+    "require",
+    "toss",
+    "toss_each",
+    "trailing_zeros",
+    "uniform",
+    "unmix",
+    "vector_kernel",
+]

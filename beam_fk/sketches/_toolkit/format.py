@@ -1,0 +1,172 @@
+"""The fields of the byte format (docs/format.md). A reader trusts none of them."""
+
+import struct
+import threading
+from typing import Any
+
+import numpy as np
+import zstandard
+from numpy.typing import DTypeLike, NDArray
+
+from beam_fk.sketches._toolkit.arrays import INT64_MAX, Floats, Ints, Keys
+
+# Shorter blobs cannot pay for a zstd frame.
+_COMPRESS_FROM = 48
+# Counters are noise: entropy coding shrinks them, and short matches only get in its way.
+_FOR_NUMBERS = zstandard.ZstdCompressionParameters.from_level(1, min_match=7, hash_log=6)
+# Up to this size a blob is believed, and its memory taken at once.
+_TRUSTED_SIZE = 1 << 24
+
+
+class _Codecs(threading.local):
+    def __init__(self) -> None:
+        self.numbers = zstandard.ZstdCompressor(compression_params=_FOR_NUMBERS)
+        self.text = zstandard.ZstdCompressor(level=1)
+        self.expand = zstandard.ZstdDecompressor()
+
+
+_CODECS = _Codecs()
+
+
+def damaged(what: str) -> ValueError:
+    return ValueError(f"the sketch is damaged (bad {what}); restore it or build it again")
+
+
+def require(condition: Any, what: str) -> None:
+    if not condition:
+        raise damaged(what)
+
+
+class Writer:
+    """Appends fields. Without `compress`, a small change to a field changes few bytes."""
+
+    def __init__(self, compress: bool = True) -> None:
+        self.data = bytearray()
+        self._compress = compress
+
+    def varint(self, number: int) -> None:
+        number = int(number)
+        while number > 0x7F:
+            self.data.append(number & 0x7F | 0x80)
+            number >>= 7
+        self.data.append(number)
+
+    def signed(self, number: int) -> None:
+        number = int(number)
+        self.varint(2 * number if number >= 0 else -2 * number - 1)
+
+    def float(self, number: float) -> None:
+        self.data += struct.pack("<d", number)
+
+    def blob(self, data: bytes) -> None:
+        self._blob(data, _CODECS.text)
+
+    def ints(self, array: NDArray) -> None:
+        """Write integers as zigzag byte planes, so that small ones of either sign cost little."""
+        values = np.asarray(array, np.int64).ravel()
+        self.varint(len(values))
+        if len(values):
+            zigzag = ((values << 1) ^ (values >> 63)).view(np.uint64)
+            planes = max(1, (int(zigzag.max()).bit_length() + 7) // 8)
+            self.varint(planes)
+            for plane in range(planes):
+                self._blob(zigzag.view(np.uint8)[plane::8].tobytes(), _CODECS.numbers)
+
+    def keys(self, array: NDArray) -> None:
+        self._blob(np.asarray(array, "<u8").tobytes(), None)
+
+    def floats(self, array: NDArray) -> None:
+        self._blob(np.asarray(array, "<f8").tobytes(), _CODECS.numbers)
+
+    def fixed(self, array: NDArray) -> None:
+        """Write an array as it lies in memory, each element at a place that never moves."""
+        self.blob(array.tobytes())
+
+    def _blob(self, data: bytes, compressor: zstandard.ZstdCompressor | None) -> None:
+        if compressor is not None and self._compress and len(data) >= _COMPRESS_FROM:
+            frame = compressor.compress(data)
+            if len(frame) < len(data):
+                self.varint(2 * len(frame) + 1)
+                self.data += frame
+                return
+        self.varint(2 * len(data))
+        self.data += data
+
+
+class Reader:
+    """Reads what `Writer` wrote. `most` bounds a value or a length before anything is allocated."""
+
+    def __init__(self, data: bytes | memoryview) -> None:
+        self._data = memoryview(data)
+        self._position = 0
+
+    def finish(self) -> None:
+        require(self._position == len(self._data), "length")
+
+    def varint(self, most: int = INT64_MAX) -> int:
+        number = 0
+        for shift, byte in enumerate(self._data[self._position : self._position + 10]):
+            number |= (byte & 0x7F) << (7 * shift)
+            if byte < 0x80:
+                self._position += shift + 1
+                require(number <= most, "size")
+                return number
+        raise damaged("length")
+
+    def signed(self) -> int:
+        number = self.varint(2**64 - 1)
+        return (number >> 1) ^ -(number & 1)
+
+    def float(self) -> float:
+        return struct.unpack("<d", self._take(8))[0]
+
+    def blob(self, most: int) -> bytes:
+        length, compressed = divmod(self.varint(), 2)
+        stored = self._take(length)
+        data = _expand(stored, most) if compressed else bytes(stored)
+        require(len(data) <= most, "size")
+        return data
+
+    def ints(self, most: int) -> Ints:
+        length = self.varint(most)
+        planes = [self.blob(length) for _ in range(self.varint(8) if length else 0)]
+        require({len(plane) for plane in planes} == {length} or not length, "array")
+        zigzag = np.zeros(length, np.uint64)
+        for index, plane in enumerate(planes):
+            zigzag.view(np.uint8)[index::8] = np.frombuffer(plane, np.uint8)
+        return (zigzag >> np.uint64(1)).view(np.int64) ^ -(zigzag.view(np.int64) & 1)
+
+    def keys(self, most: int) -> Keys:
+        return self._array(np.dtype("<u8"), most)
+
+    def floats(self, most: int) -> Floats:
+        return self._array(np.dtype("<f8"), most)
+
+    def fixed(self, dtype: DTypeLike, length: int) -> NDArray:
+        array = self._array(np.dtype(dtype), length)
+        require(len(array) == length, "array")
+        return array
+
+    def _array(self, dtype: np.dtype, most: int) -> NDArray:
+        data = self.blob(most * dtype.itemsize)
+        require(len(data) % dtype.itemsize == 0, "array")
+        return np.frombuffer(data, dtype).copy()
+
+    def _take(self, length: int) -> memoryview:
+        start, self._position = self._position, self._position + length
+        require(self._position <= len(self._data), "length")
+        return self._data[start : self._position]
+
+
+def _expand(frame: memoryview, most: int) -> bytes:
+    try:
+        size = zstandard.frame_content_size(frame)
+        require(0 < size <= most, "size")
+        if size <= _TRUSTED_SIZE:
+            return _CODECS.expand.decompress(frame)
+        # Memory then follows what the frame holds, not what its header claims.
+        data = _CODECS.expand.decompressobj().decompress(frame)
+    except zstandard.ZstdError:
+        raise damaged("compressed data") from None
+    require(len(data) == size, "size")
+    return data

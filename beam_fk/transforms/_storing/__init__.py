@@ -1,0 +1,30 @@
+"""Sketches to Avro files and back, in a pipeline."""
+
+from beam_fk.transforms._storing import io
+from beam_fk.transforms._storing.io import ReadSketches, WriteSketches
+from beam_fk.transforms._storing.records import (
+    Record,
+    SketchFileError,
+    encode,
+    match_files,
+    read_booleans,
+    read_file,
+    replacing,
+    write_encoded,
+    write_file,
+)
+
+__all__ = [
+    "ReadSketches",
+    "Record",
+    "SketchFileError",
+    "WriteSketches",
+    "encode",
+    "io",
+    "match_files",
+    "read_booleans",
+    "read_file",
+    "replacing",
+    "write_encoded",
+    "write_file",
+]

@@ -1,0 +1,1 @@
+"""What tests and benchmarks share: streams with their exact answers, and real runners."""

@@ -1,0 +1,19 @@
+import functools
+
+import pytest
+
+from beam_fk._reading import lines, plan
+from tests.reading.reading import write
+
+
+@pytest.fixture
+def file(tmp_path):
+    """Writes a file with the given name and content, and returns its path."""
+    return functools.partial(write, tmp_path)
+
+
+@pytest.fixture
+def tiny_pieces(monkeypatch):
+    """Lets a small file be divided among workers and read in many blocks, as a large one is."""
+    monkeypatch.setattr(plan, "MIN_PIECE_BYTES", 1)
+    monkeypatch.setattr(lines.LineSource.blocks, "__defaults__", (61,))
