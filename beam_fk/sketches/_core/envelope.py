@@ -2,15 +2,14 @@
 
 import zlib
 
-from beam_fk.sketches._toolkit import Reader, Writer
+from beam_fk.sketches._toolkit import VERSION, Reader, Writer
 
 _MAGIC = b"BFK"
-_VERSION = 1
 _CHECKSUM_BYTES = 4
 
 
 def seal(writer: Writer) -> bytes:
-    head = _MAGIC + bytes([_VERSION])
+    head = _MAGIC + bytes([VERSION])
     checksum = zlib.crc32(writer.data, zlib.crc32(head))
     return b"".join([head, writer.data, checksum.to_bytes(_CHECKSUM_BYTES, "little")])
 
@@ -21,17 +20,17 @@ def unseal(data: bytes) -> Reader:
     view = memoryview(bytes(data))
     if view[: len(_MAGIC)] != _MAGIC[: len(view)]:
         raise ValueError("these bytes are not a beam-fk sketch; pass the result of to_bytes()")
-    version = view[len(_MAGIC)] if len(view) > len(_MAGIC) else _VERSION
-    if version > _VERSION:
+    version = view[len(_MAGIC)] if len(view) > len(_MAGIC) else VERSION
+    if version > VERSION:
         raise ValueError(
-            f"the sketch has format version {version}, newer than the version {_VERSION} that "
+            f"the sketch has format version {version}, newer than the version {VERSION} that "
             "this beam-fk reads; upgrade beam-fk"
         )
     body, checksum = view[:-_CHECKSUM_BYTES], view[-_CHECKSUM_BYTES:]
     intact = len(body) > len(_MAGIC) and zlib.crc32(body) == int.from_bytes(checksum, "little")
-    if not intact or version != _VERSION:
+    if not intact or not version:
         raise ValueError(
             "the sketch is damaged: its checksum does not match, so it was truncated or altered; "
             "restore it or build it again"
         )
-    return Reader(body[len(_MAGIC) + 1 :])
+    return Reader(body[len(_MAGIC) + 1 :], version)

@@ -2,7 +2,7 @@
 
 from beam_fk.sketches._toolkit.arrays import INT64_MAX, Bools, Bytes, Floats, Ints, Keys, frozen
 from beam_fk.sketches._toolkit.coins import draw, toss, toss_each, uniform
-from beam_fk.sketches._toolkit.format import Reader, Writer, damaged, require
+from beam_fk.sketches._toolkit.format import VERSION, Reader, Writer, damaged, require
 from beam_fk.sketches._toolkit.hashing import (
     derive,
     hash_bytes,
@@ -17,6 +17,7 @@ from beam_fk.sketches._toolkit.jit import bare_kernel, inline, kernel, vector_ke
 __all__ = [
     "EMPTY",
     "INT64_MAX",
+    "VERSION",
     "Bools",
     "Bytes",
     "Floats",

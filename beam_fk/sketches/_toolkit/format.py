@@ -10,6 +10,9 @@ from numpy.typing import DTypeLike, NDArray
 
 from beam_fk.sketches._toolkit.arrays import INT64_MAX, Floats, Ints, Keys
 
+# What `Writer` writes. A `Reader` may be given any version up to this one.
+VERSION = 2
+
 # Shorter blobs cannot pay for a zstd frame.
 _COMPRESS_FROM = 48
 # Counters are noise: entropy coding shrinks them, and short matches only get in its way.
@@ -96,7 +99,8 @@ class Writer:
 class Reader:
     """Reads what `Writer` wrote. `most` bounds a value or a length before anything is allocated."""
 
-    def __init__(self, data: bytes | memoryview) -> None:
+    def __init__(self, data: bytes | memoryview, version: int = VERSION) -> None:
+        self.version = version
         self._data = memoryview(data)
         self._position = 0
 
