@@ -2,11 +2,27 @@
 
 from beam_fk.sketches._core.body import Body
 from beam_fk.sketches._core.checks import check_count, check_p
-from beam_fk.sketches._core.exact import NEGATIVE_ENTROPY, Exact, capacity_of, exact_hitters, ranked
+from beam_fk.sketches._core.exact import (
+    NEGATIVE_ENTROPY,
+    NO_SHARES,
+    Exact,
+    capacity_of,
+    exact_hitters,
+    ranked,
+)
 from beam_fk.sketches._core.methods import METHODS, method_named, parameters_of
 from beam_fk.sketches._core.names import NameBook
 from beam_fk.sketches._core.profile import ProfileResult, profile_of
-from beam_fk.sketches._core.results import Z95, Estimate, HeavyHitter, between, exactly
+from beam_fk.sketches._core.results import (
+    Z95,
+    Estimate,
+    HeavyHitter,
+    Overlap,
+    between,
+    exactly,
+    none_stands_out,
+    skew_of,
+)
 from beam_fk.sketches._core.shards import MOST_SHARDS, partition, split
 from beam_fk.sketches._core.sketch import Sketch, create, from_bytes, joined_shards, snapshot
 from beam_fk.sketches._core.state import Function, Method, Parameters, State, Totals
@@ -15,6 +31,7 @@ __all__ = [
     "METHODS",
     "MOST_SHARDS",
     "NEGATIVE_ENTROPY",
+    "NO_SHARES",
     "Z95",
     "Body",
     "Estimate",
@@ -23,6 +40,7 @@ __all__ = [
     "HeavyHitter",
     "Method",
     "NameBook",
+    "Overlap",
     "Parameters",
     "ProfileResult",
     "Sketch",
@@ -38,10 +56,12 @@ __all__ = [
     "from_bytes",
     "joined_shards",
     "method_named",
+    "none_stands_out",
     "parameters_of",
     "partition",
     "profile_of",
     "ranked",
+    "skew_of",
     "snapshot",
     "split",
 ]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from beam_fk.sketches._core.results import Estimate, HeavyHitter, exactly
+from beam_fk.sketches._core.results import Estimate, HeavyHitter, Overlap, exactly
 from beam_fk.sketches._core.state import Function, Parameters, State, Totals
 from beam_fk.sketches._core.tally import EMPTY, Tally
 from beam_fk.sketches._items import Batch
@@ -14,6 +14,11 @@ from beam_fk.sketches._toolkit import Floats, Ints, Keys, Writer
 NEGATIVE_ENTROPY = (
     "entropy is undefined when some frequencies are negative; use moments, or leave out the "
     "items whose weights add up to less than zero"
+)
+
+NO_SHARES = (
+    "drift compares shares, which a sketch has only if it holds items and no frequency is "
+    "negative; compare the two streams themselves, not their difference"
 )
 
 
@@ -79,14 +84,45 @@ class Exact:
         counts = self.tally.batch
         return exactly(counts.weights[counts.keys == key].sum())
 
+    def among(self, items: Batch, k: int) -> list[HeavyHitter]:
+        counts = self.tally.batch
+        _, ours, given = np.intersect1d(counts.keys, items.keys, True, return_indices=True)
+        return exact_hitters(items.take(given).with_weights(counts.weights[ours]), k)
+
+    def duplicates(self) -> Estimate:
+        return exactly(self.tally.batch.mass - len(self.tally.batch))
+
     def join_size(self, other: "Exact") -> Estimate:
+        left, right = self._shared(other)
+        return exactly(sum(a * b for a, b in zip(left.tolist(), right.tolist(), strict=True)))
+
+    def overlap(self, other: "Exact") -> Overlap:
+        ours, theirs, (left, right) = self.tally.batch, other.tally.batch, self._shared(other)
+        items = len(left), len(ours) - len(left), len(theirs) - len(right)
+        rows = ours.mass - np.abs(left).sum(), theirs.mass - np.abs(right).sum()
+        return Overlap(*map(exactly, items + rows))
+
+    def drift(self, other: "Exact") -> Estimate:
+        ours, theirs, (left, right) = self.tally.batch, other.tally.batch, self._shared(other)
+        if not (0 < ours.total == ours.mass and 0 < theirs.total == theirs.mass):
+            raise ValueError(NO_SHARES)
+        # In whole numbers, so that equal shares give exactly 0.
+        m, n = ours.total, theirs.total
+        common = sum(min(a * n, b * m) for a, b in zip(left.tolist(), right.tolist(), strict=True))
+        return exactly((m * n - common) / (m * n))
+
+    def support(self) -> dict[Any, int] | None:
+        """Return None if the value of some item was too long to keep."""
+        counts = self.tally.batch
+        if not counts.column.kinds.all():
+            return None
+        return {hitter.item: hitter.count for hitter in self.heavy_hitters(len(counts))}
+
+    def _shared(self, other: "Exact") -> tuple[Ints, Ints]:
+        """Return each side's frequencies of the items that both hold."""
         ours, theirs = self.tally.batch, other.tally.batch
         _, left, right = np.intersect1d(ours.keys, theirs.keys, True, return_indices=True)
-        pairs = zip(ours.weights[left].tolist(), theirs.weights[right].tolist(), strict=True)
-        return exactly(sum(a * b for a, b in pairs))
-
-    def support(self) -> dict[Any, int]:
-        return {hitter.item: hitter.count for hitter in self.heavy_hitters(len(self.tally.batch))}
+        return ours.weights[left], theirs.weights[right]
 
     def _magnitudes(self) -> Floats:
         """Return every |f|, sorted so that sums over them round alike after any history."""

@@ -12,7 +12,7 @@ from beam_fk.sketches._core.encoding import copy_of, decode, encode
 from beam_fk.sketches._core.exact import Exact
 from beam_fk.sketches._core.memory import occupied
 from beam_fk.sketches._core.methods import parameters_of, require_method, require_query
-from beam_fk.sketches._core.results import Estimate, HeavyHitter
+from beam_fk.sketches._core.results import Estimate, HeavyHitter, Overlap, exactly, skew_of
 from beam_fk.sketches._core.state import Answering
 from beam_fk.sketches._items import Batch
 from beam_fk.sketches._toolkit import Floats
@@ -96,10 +96,46 @@ class Sketch:
         """Estimate the Shannon entropy of the frequencies, in bits."""
         return self._asked("entropy").entropy()
 
-    def heavy_hitters(self, k: int = 10) -> list[HeavyHitter]:
-        """Return up to k items, the largest |count| first."""
-        state = self._asked("heavy_hitters")
-        return state.heavy_hitters(k) if (k := checks.check_count("k", k, 0)) else []
+    def distinct(self) -> Estimate:
+        """Estimate the number of distinct items, which is F0."""
+        return self._asked("distinct").moment(0.0)
+
+    def skew(self) -> Estimate:
+        """Estimate F0·F2/F1², which is 1 if all items are equally frequent, or there are none.
+
+        It says how many times larger a self-join is than it would be then.
+        """
+        state = self._asked("skew")
+        return skew_of(state.moment(1.0), state.moment(0.0), state.moment(2.0)) or exactly(1)
+
+    def duplicates(self) -> Estimate:
+        """Estimate the rows beyond each item's first, which is the sum of |f| - 1."""
+        return self._asked("duplicates").duplicates()
+
+    def rare(self, below: int) -> Estimate:
+        """Estimate how many distinct items are rare.
+
+        Args:
+            below: an item is rare if its |f| is less than this. `rare(2)` counts those seen once.
+        """
+        state, below = self._asked("rare"), checks.check_count("below", below, 1)
+        return state.sum_of(lambda sizes: (sizes < below) * 1.0) if below > 1 else exactly(0)
+
+    def heavy_hitters(self, k: int = 10, among: Any = None) -> list[HeavyHitter]:
+        """Return up to k items, the largest |count| first.
+
+        Args:
+            k: the most items to return.
+            among: the items to rank, in any form that `update` takes. Their counts are read off
+                the counters, so this names an item whose value the sketch did not keep.
+        """
+        state = self._asked("heavy_hitters" if among is None else "among")
+        if not (k := checks.check_count("k", k, 0)):
+            return []
+        if among is None:
+            return state.heavy_hitters(k)
+        items = among if isinstance(among, Batch) else Batch.of(among)
+        return state.among(items.take(items.groups()[0]), k)
 
     def frequency(self, item: Any) -> Estimate:
         """Estimate the sum of one item's weights."""
@@ -116,15 +152,28 @@ class Sketch:
         """Return every item's frequency while the sketch is exact, and None after that."""
         support: dict[Any, int] = {}
         for state, _ in self.internal.shards():
-            if not isinstance(state, Exact):
+            if not isinstance(state, Exact) or (part := state.support()) is None:
                 return None
-            support |= state.support()
+            support |= part
         return support
 
     def join_size(self, other: "Sketch") -> Estimate:
         """Estimate the rows of an inner join: the sum of each item's two frequencies multiplied."""
         ours, theirs = self._asked_with(other, "join_size", "join")
         return ours.join_size(theirs)
+
+    def overlap(self, other: "Sketch") -> Overlap:
+        """Estimate the items that two sketches share, and the items and rows of each alone."""
+        ours, theirs = self._asked_with(other, "overlap", "compare")
+        return ours.overlap(theirs)
+
+    def drift(self, other: "Sketch") -> Estimate:
+        """Estimate the total variation distance between the two sides' shares, from 0 to 1.
+
+        It is the share of one side's rows that must change their item to give the other's shares.
+        """
+        ours, theirs = self._asked_with(other, "drift", "compare")
+        return ours.drift(theirs)
 
     def merge(self, other: "Sketch") -> None:
         """Add another sketch's items to this one. The other stays as it is."""

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
-from beam_fk.sketches._core.results import Estimate, HeavyHitter
+from beam_fk.sketches._core.results import Estimate, HeavyHitter, Overlap
 from beam_fk.sketches._items import Batch
 from beam_fk.sketches._toolkit import Floats, Reader, Writer
 
@@ -74,7 +74,16 @@ class Answering(State, Protocol):
 
     def sum_of(self, g: Function) -> Estimate: ...
 
+    def among(self, items: Batch, k: int) -> list[HeavyHitter]:
+        """Rank some distinct items, leaving out those whose count is 0."""
+
+    def duplicates(self) -> Estimate: ...
+
     def join_size(self, other: Self) -> Estimate: ...
+
+    def overlap(self, other: Self) -> Overlap: ...
+
+    def drift(self, other: Self) -> Estimate: ...
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

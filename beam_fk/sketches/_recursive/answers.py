@@ -7,17 +7,20 @@ import numpy as np
 
 from beam_fk.sketches._core import (
     NEGATIVE_ENTROPY,
+    NO_SHARES,
     Z95,
     Estimate,
     HeavyHitter,
+    Overlap,
     between,
     exactly,
     ranked,
 )
+from beam_fk.sketches._items import Batch
 from beam_fk.sketches._recursive.join import join_size
 from beam_fk.sketches._recursive.reading import Frequencies, Reading, Z
 from beam_fk.sketches._recursive.spectrum import Measured, Spectrum
-from beam_fk.sketches._recursive.summary import Summary
+from beam_fk.sketches._recursive.summary import Summary, deepened
 from beam_fk.sketches._recursive.sums import Function, Sample
 from beam_fk.sketches._toolkit import Ints
 
@@ -143,3 +146,36 @@ class Answers:
     def join_size(self, other: "Answers") -> Estimate:
         signed = self._signed or other._signed
         return join_size(self._reading, other._reading, signed)
+
+    def among(self, items: Batch, k: int) -> list[HeavyHitter]:
+        counts, lowers, uppers = self._bounds(self._reading.look_up(items.keys), chosen=True)
+        rows = ranked(items.keys, counts, k)
+        rows = rows[counts[rows] != 0]
+        figures = (figure[rows].tolist() for figure in (counts, lowers, uppers))
+        return [*map(HeavyHitter, items.take(rows).items(), *figures)]
+
+    def overlap(self, other: "Answers") -> Overlap:
+        sides = self._summary, other._summary
+        level = max(side.depth for side in sides)
+        a, b = (side.candidates.take(np.flatnonzero(side.levels >= level)) for side in sides)
+        left, right = ~np.isin(a.keys, b.keys), ~np.isin(b.keys, a.keys)
+
+        def total(terms: np.ndarray) -> Estimate:
+            value, margin = np.abs(terms).sum(), 2 * math.sqrt(np.square(terms * 1.0).sum())
+            scale = 2.0**level
+            return between(
+                value * scale, max(value - margin, 0) * scale, (value + margin + 3) * scale
+            )
+
+        return Overlap(*map(total, (~left, left, right, a.weights[left], b.weights[right])))
+
+    def drift(self, other: "Answers") -> Estimate:
+        if any(
+            side._count <= 0 or (side._signed and side._shows_negatives()) for side in (self, other)
+        ):
+            raise ValueError(NO_SHARES)
+        a, b = (np.array(side._summary.linear_counters()) for side in (self, other))
+        shares = deepened(a, len(b)) / self._count - deepened(b, len(a)) / other._count
+        planes = list(np.rint(shares * 2.0**40).astype(np.int64)) if shares.any() else []
+        value, deviation = (x / 2.0**41 for x in Spectrum(self._summary.layout, planes).moment(1))
+        return between(value, max(value - Z95 * deviation, 0), min(value + Z95 * deviation, 1))

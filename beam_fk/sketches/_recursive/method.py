@@ -4,7 +4,7 @@ from typing import Self
 
 import numpy as np
 
-from beam_fk.sketches._core import Estimate, HeavyHitter, Method, Parameters, Totals
+from beam_fk.sketches._core import Estimate, HeavyHitter, Method, Overlap, Parameters, Totals
 from beam_fk.sketches._items import Batch
 from beam_fk.sketches._recursive.answers import Answers
 from beam_fk.sketches._recursive.rows import ROWS, Layout, width_for
@@ -13,7 +13,10 @@ from beam_fk.sketches._recursive.sums import Function
 from beam_fk.sketches._recursive.table import Table
 from beam_fk.sketches._toolkit import Reader, Writer
 
-_QUERIES = frozenset({"moment", "entropy", "heavy_hitters", "frequency", "sum_of", "join_size"})
+_QUERIES = frozenset(
+    {"moment", "entropy", "heavy_hitters", "frequency", "sum_of", "join_size"}
+    | {"among", "distinct", "skew", "duplicates", "rare", "overlap", "drift"}
+)
 
 
 class RecursiveState:
@@ -66,6 +69,18 @@ class RecursiveState:
 
     def join_size(self, other: "RecursiveState") -> Estimate:
         return self.answers().join_size(other.answers())
+
+    def among(self, items: Batch, k: int) -> list[HeavyHitter]:
+        return self.answers().among(items, k)
+
+    def duplicates(self) -> Estimate:
+        return self.sum_of(lambda sizes: sizes - 1)
+
+    def overlap(self, other: "RecursiveState") -> Overlap:
+        return self.answers().overlap(other.answers())
+
+    def drift(self, other: "RecursiveState") -> Estimate:
+        return self.answers().drift(other.answers())
 
     def write(self, writer: Writer) -> None:
         self.at_rest().write(writer)
