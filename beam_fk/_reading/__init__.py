@@ -1,42 +1,80 @@
-"""Users' files in, Arrow tables out.
+"""Users' files in, Arrow tables out. Beam is loaded only for URLs.
 
 `plan_input` runs in the launcher: it finds the files, learns how each is written and resolves the
-column names, so that most mistakes surface before a pipeline starts. `ReadInput` is the transform
-that then reads what was planned.
+column names, so that most mistakes surface before a pipeline starts. Its `Input` is a list of
+pieces, which `Input.tables` reads here and `read_piece` on a worker.
 
-    _plan, _names      the files and flags become pieces, and the names become columns
-    _transform, _piece a worker turns a piece into tables
-    _files, _detect    paths, compression, and which format a file has
-    _source            what every format offers: _csv, _json_lines, _parquet, _avro
-    _times, _weights   the two columns whose cells are interpreted
+    settings                    the options and the error, without Arrow
+    paths, spool, detect        finding the files, and which format each has
+    plan, input, piece          the files become pieces, and the pieces tables
+    notices, progress           what is told of that
+    csv, json, columnar, avro   the formats
+    common                      what the formats share
 """
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from beam_fk._reading.errors import InputError, input_error_in
-from beam_fk._reading.options import ReadOptions, add_read_arguments
+from beam_fk._reading.flags import add_read_arguments
+from beam_fk._reading.settings import (
+    DECIMAL_MARKS,
+    FORMATS,
+    InputError,
+    Paths,
+    ReadOptions,
+    input_error_in,
+    patterns_in,
+    with_flags,
+)
 
 if TYPE_CHECKING:
-    from beam_fk._reading.plan import Input, plan_input
+    from beam_fk._reading.input import Input, read_piece
+    from beam_fk._reading.notices import Findings, Notice, summary
+    from beam_fk._reading.piece import Piece
+    from beam_fk._reading.plan import plan_input
+    from beam_fk._reading.progress import Progress
     from beam_fk._reading.transform import ReadInput, all_notes, skipped_rows
 
 __all__ = [
+    "DECIMAL_MARKS",
+    "FORMATS",
+    "Findings",
     "Input",
     "InputError",
+    "Notice",
+    "Paths",
+    "Piece",
+    "Progress",
     "ReadInput",
     "ReadOptions",
     "add_read_arguments",
     "all_notes",
     "input_error_in",
+    "patterns_in",
     "plan_input",
+    "read_piece",
     "skipped_rows",
+    "summary",
+    "with_flags",
 ]
 
+_HOMES = {
+    "Findings": "notices",
+    "Input": "input",
+    "Notice": "notices",
+    "Piece": "piece",
+    "Progress": "progress",
+    "ReadInput": "transform",
+    "all_notes": "transform",
+    "plan_input": "plan",
+    "read_piece": "input",
+    "skipped_rows": "transform",
+    "summary": "notices",
+}
 
-def __getattr__(name: str) -> Any:
-    """Load Beam and Arrow on first use, so that `--help` does not wait for them."""
-    if name not in __all__:
+
+def __getattr__(name: str) -> object:
+    """Load Arrow on first use, so that `--help` does not wait for it."""
+    if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    module = "plan" if name in ("Input", "plan_input") else "transform"
-    return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -3,13 +3,10 @@
 import re
 from collections.abc import Sequence
 
+from beam_fk._reading.common import File, Source, encoding_of, has_all, transcoder
 from beam_fk._reading.csv import LINES, CsvSource, sniff
-from beam_fk._reading.encodings import encoding_of, transcoder
-from beam_fk._reading.errors import InputError
-from beam_fk._reading.files import File, Spool
-from beam_fk._reading.names import has_all
-from beam_fk._reading.options import ReadOptions
-from beam_fk._reading.source import Source
+from beam_fk._reading.settings import InputError, ReadOptions
+from beam_fk._reading.spool import Spool
 
 _HEAD_BYTES = 4096
 _BY_MAGIC = {rb"PAR[1E][\0-\x1f]": "parquet", rb"Obj\x01": "avro"}
@@ -28,7 +25,7 @@ _FOREIGN = {
     rb"ARROW1\0|ORC[\0-\x08\n\x11]": "an Arrow or ORC file; convert it to Parquet",
     rb"(?s).{257}ustar[\0 ]": "a tar archive; unpack it first",
     rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype html|html|\?xml)": "a web page or XML, not a table "
-    "(--format text reads its lines)",
+    "(`format='text'` reads its lines)",
 }
 # Without those that text does hold: white space, escape, DOS's end mark, and field separators.
 _CONTROL = re.compile(rb"[\0\x02-\x08\x0e-\x19\x1c\x1d]")
@@ -55,7 +52,7 @@ def open_source(
     if not options.format and _JSON.match(text) and not (kind == "text" and lines_will_do):
         kind = "jsonl"
     if kind == "jsonl":
-        from beam_fk._reading.json_lines import JsonLinesSource
+        from beam_fk._reading.json import JsonLinesSource
 
         return JsonLinesSource(file, encoding) if text.strip() or len(head) == _HEAD_BYTES else None
     source = CsvSource(file, encoding)
@@ -88,7 +85,7 @@ def _lines_or_table(
     if is_table and has_all(wanted, layout.names) and (wanted or not prefer_lines):
         source.use(layout)
     elif not wanted and (is_table or not prefer_lines):
-        source.notes.append("each line was read as one item; --format csv reads it as a table")
+        source.notes.append("each line was read as one item; `format='csv'` reads it as a table")
     return source
 
 
@@ -101,7 +98,7 @@ def _binary_source(file: File, kind: str, spool: Spool) -> Source:
         from beam_fk._reading.avro import AvroSource
 
         return AvroSource(file)
-    from beam_fk._reading.parquet import ParquetSource
+    from beam_fk._reading.columnar import ParquetSource
 
     return ParquetSource(file)
 
@@ -113,5 +110,5 @@ def _refuse_foreign(file: File, head: bytes, text: bytes) -> None:
     if len(_CONTROL.findall(text)) > max(3, len(text) // 25):
         raise InputError(
             f"{file.name} holds binary data that is neither Parquet nor Avro; "
-            "if it is text, give --encoding or --format"
+            "if it is text, give `encoding=` or `format=`"
         )

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
+from beam_fk._reading.common import Rows, Source
 from beam_fk._reading.lookalikes import lookalikes
-from beam_fk._reading.source import Rows, Source
-from beam_fk._reading.times import parse_times
 from beam_fk._reading.weights import parse_weights
+from beam_fk._times import parse_times
 
 
 @dataclasses.dataclass(frozen=True)
@@ -77,3 +77,6 @@ class Piece:
 
     def describe(self, number: int, reason: str) -> str:
         return f"{self.source.file.name}, {self.source.locate(self.start, number)}: {reason}"
+
+    def locate(self, number: int) -> str:
+        return self.source.locate(self.start, number)

@@ -6,15 +6,15 @@ import dataclasses
 import math
 from collections.abc import Iterator, Sequence
 
+from beam_fk._reading.common import File, Source, listed, matches, no_such_column, parts_of, resolve
 from beam_fk._reading.detect import open_source
-from beam_fk._reading.errors import InputError, listed
-from beam_fk._reading.files import File, Spool, find_files
-from beam_fk._reading.names import matches, no_such_column, parts_of, resolve
-from beam_fk._reading.options import ReadOptions
+from beam_fk._reading.input import Input
+from beam_fk._reading.paths import find_files
 from beam_fk._reading.piece import Piece, Selection
 from beam_fk._reading.progress import Progress
-from beam_fk._reading.source import Source
-from beam_fk._reading.times import settle_format
+from beam_fk._reading.settings import InputError, Paths, ReadOptions, patterns_in
+from beam_fk._reading.spool import Spool
+from beam_fk._times import settle_format
 
 # Below this, finding a piece's ends costs about as much as a second worker saves.
 MIN_PIECE_BYTES = 4 << 20
@@ -25,27 +25,9 @@ _OPENING_THREADS = 16
 _TEXT_BESIDE_TYPES = "its cells are text, so 7 here and the number 7 in another file are two items"
 
 
-@dataclasses.dataclass(frozen=True)
-class Input:
-    """What will be read. `columns`, `by`, `weight` and `time` are names in the tables."""
-
-    paths: list[str]
-    columns: list[str]
-    by: str | None
-    weight: str | None
-    time: str | None
-    size: int
-    notes: list[tuple[str, str]]
-    """Each with its file's name."""
-    pieces: list[Piece]
-    skip_bad_rows: bool
-    progress: Progress
-
-
-@contextlib.contextmanager
 def plan_input(
-    patterns: Sequence[str],
-    columns: Sequence[str] = (),
+    paths: Paths,
+    columns: Sequence[str] | None = None,
     *,
     by: str | None = None,
     weight: str | None = None,
@@ -53,16 +35,28 @@ def plan_input(
     options: ReadOptions | None = None,
     workers: int = 1,
     scratch: str | None = None,
-) -> Iterator[Input]:
-    """Plan to read these columns, or else all that have no other role.
+    in_place: bool = False,
+) -> Input:
+    """Plan to read these columns, or else all that have no other role. Close the result after use.
 
-    Standard input and pipes are copied into the folder `scratch`, for as long as the context lasts.
+    Args:
+        paths: files, folders, globs or URLs.
+        columns: names of columns. `a,b` is one column of compound items.
+        by: the column of keys, or several as `a,b`.
+        weight: a column to read as whole numbers.
+        time: a column to read as timestamps.
+        options: what the user said about the files.
+        workers: how many should have a piece to read.
+        scratch: the folder for copies of standard input and pipes.
+        in_place: whether the weights and times replace their columns among `columns`. Otherwise
+            those stay as written, and the weights and times get other names.
     """
-    options = options or ReadOptions()
+    options, columns = options or ReadOptions(), columns or ()
     roles = {"by": by, "weight": weight, "time": time}
     typed = {role: name for role, name in roles.items() if name is not None}
-    with Spool(scratch) as spool, Progress() as progress:
-        files = find_files(patterns, spool)
+    with contextlib.ExitStack() as held:
+        spool = held.enter_context(Spool(scratch))
+        files = find_files(patterns_in(paths), spool)
         sources = _open_all(files, [*columns, *typed.values()], options, spool)
         wanted = {name: _parts(name, sources) for name in [*columns, *typed.values()]}
         notes = [(source.file.name, note) for source in sources for note in source.notes]
@@ -77,30 +71,30 @@ def plan_input(
             parts = {name: [name] for name in _other_columns(sources, taken, notes)}
         profiled = list(parts)
 
-        labels = {}
+        labels: dict[str, str] = {}
         for role, name in typed.items():
             if role != "by" and len(wanted[name]) > 1:
-                raise InputError(f"--{role} takes one column, not {name!r}")
-            labels[role] = role
-            while labels[role] in parts:
-                labels[role] += "_"
-            parts[labels[role]] = wanted[name]
+                raise InputError(f"`{role}=` takes one column, not {name!r}")
+            label = ",".join(wanted[name])
+            while label in labels.values() or (label in parts and role != "by" and not in_place):
+                label += "_"
+            labels[role], parts[label] = label, wanted[name]
         selection = Selection(parts, labels.get("weight"), labels.get("time"), options.decimal)
         pieces = _pieces(sources, selection, workers)
         if selection.time:
             time_format = options.time_format or _settle_time(pieces, selection.time)
             pieces = [_with_time_format(piece, time_format) for piece in pieces]
-        yield Input(
+        return Input(
             paths=[file.path for file in files],
             columns=profiled,
             by=labels.get("by"),
             weight=selection.weight,
             time=selection.time,
-            size=sum(piece.size for piece in pieces),
             notes=notes,
             pieces=pieces,
             skip_bad_rows=options.skip_bad_rows,
-            progress=progress,
+            progress=held.enter_context(Progress()),
+            held=held.pop_all(),
         )
 
 
@@ -154,7 +148,7 @@ def _other_columns(
             notes.append((source.file.name, note))
     if not names:
         name = sources[0].file.name
-        raise InputError(f"{name} has no column left to profile; name one with --column")
+        raise InputError(f"{name} has no column left to profile; name one with `columns=`")
     return names
 
 

@@ -8,10 +8,10 @@ import apache_beam as beam
 import pyarrow as pa
 from apache_beam.metrics import Metrics, MetricsFilter
 
-from beam_fk._reading.errors import InputError, printable
+from beam_fk._reading.input import Input
 from beam_fk._reading.piece import Piece
-from beam_fk._reading.plan import Input
 from beam_fk._reading.progress import Progress
+from beam_fk._reading.settings import InputError, printable, with_flags
 
 _NAMESPACE = "beam_fk.read"
 _EXAMPLES = 5
@@ -47,7 +47,7 @@ class _ReadPiece(beam.DoFn):
         for table, rows in piece.tables():
             if rows.bad and not self._skip_bad_rows:
                 problem = piece.describe(*min(rows.bad.items()))
-                raise InputError(f"{problem}; --skip-bad-rows leaves such rows out")
+                raise InputError(f"{problem}; `skip_bad_rows=True` leaves such rows out")
             for example in sorted(rows.bad.items())[: max(0, _EXAMPLES - skipped)]:
                 _report("examples", index, *example)
             for note in rows.notes:
@@ -67,7 +67,7 @@ def skipped_rows(result: Any, planned: Input) -> tuple[int, list[str]]:
         return 0, []
     examples = sorted(_reported(result, "examples"))[:_EXAMPLES]
     return _counted(result, "skipped_rows"), [
-        printable(planned.pieces[index].describe(number, reason))
+        with_flags(printable(planned.pieces[index].describe(number, reason)))
         for index, number, reason in examples
     ]
 
@@ -86,7 +86,7 @@ def all_notes(result: Any, planned: Input) -> list[str]:
         notes[2 * _EXAMPLES :] = [f"and {len(notes) - 2 * _EXAMPLES:,} more remarks on the files"]
     if planned.skip_bad_rows and not _counted(result, "pieces"):
         notes.append("the runner gave no metrics, so the number of skipped rows is unknown")
-    return notes
+    return list(map(with_flags, notes))
 
 
 def _report(topic: str, piece: int, *facts: object) -> None:

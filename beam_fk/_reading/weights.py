@@ -1,4 +1,4 @@
-"""Reading the --weight column as 64-bit whole numbers, exactly or not at all."""
+"""Reading the column of weights as 64-bit whole numbers, exactly or not at all."""
 
 import contextlib
 import decimal
@@ -7,8 +7,7 @@ import re
 import numpy as np
 import pyarrow as pa
 
-from beam_fk._reading.errors import quoted
-from beam_fk._reading.values import convert_each, plain
+from beam_fk._times import Parsed, convert_each, plain, quoted
 
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d{1,4})?|[-+]?inf", re.IGNORECASE | re.ASCII)
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -24,8 +23,8 @@ _SPELLED = {
 }
 
 
-def parse_weights(array: pa.Array, mark: str | None = None) -> tuple[np.ndarray, dict[int, str]]:
-    """The weights, and why some rows have none. `mark` is the value of --decimal."""
+def parse_weights(array: pa.Array, mark: str | None = None) -> Parsed:
+    """The weights, and why some rows have none. `mark` is the option `decimal`."""
     array = plain(array)
     is_text = pa.types.is_string(array.type)
     is_number = pa.types.is_integer(array.type) or pa.types.is_floating(array.type)
@@ -51,7 +50,7 @@ def _weight(text: str, marks: str) -> int:
     if len(marks) > 1 and _EITHER_WAY.fullmatch(number):
         raise ValueError(
             f"the weight {quoted(text)} may have a decimal mark or a thousands separator "
-            "(--decimal point or --decimal comma says which mark is the decimal one)"
+            "(`decimal='point'` or `decimal='comma'` says which mark is the decimal one)"
         )
     for mark in marks:
         if found := _SPELLED[mark].fullmatch(number):

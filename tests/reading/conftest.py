@@ -2,7 +2,8 @@ import functools
 
 import pytest
 
-from beam_fk._reading import lines, plan
+from beam_fk._reading import plan
+from beam_fk._reading.common import lines
 from tests.reading.reading import write
 
 

@@ -5,9 +5,8 @@ from pathlib import Path
 
 from hypothesis import HealthCheck, settings
 
-from beam_fk._reading.errors import InputError
-from beam_fk._reading.options import ReadOptions
 from beam_fk._reading.plan import plan_input
+from beam_fk._reading.settings import InputError, ReadOptions, with_flags
 
 SEEDED = settings(
     derandomize=True,
@@ -51,9 +50,9 @@ def read(files, *columns, by=None, weight=None, time=None, workers=1, **options)
                 for label, name in labels.items():
                     values[label] += table[name].to_pylist()
                 for number, reason in sorted(rows.bad.items()):
-                    bad.append(f"{piece.source.locate(piece.start, number)}: {reason}")
+                    bad.append(f"{piece.source.locate(piece.start, number)}: {with_flags(reason)}")
                 notes += rows.notes
-        return Result(values, bad, "\n".join(notes), len(planned.pieces))
+        return Result(values, bad, with_flags("\n".join(notes)), len(planned.pieces))
 
 
 def refusal(files, *columns, **options) -> str:
@@ -62,5 +61,5 @@ def refusal(files, *columns, **options) -> str:
         result = read(files, *columns, **options)
     except InputError as error:
         assert "\n" not in str(error)
-        return str(error)
+        return with_flags(str(error))
     raise AssertionError(f"read without an error: {result}")

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from beam_fk._reading.common.lines import MAX_ROW_BYTES, SAMPLE_BYTES
 from beam_fk._reading.csv import cuts
-from beam_fk._reading.lines import MAX_ROW_BYTES, SAMPLE_BYTES
 from tests.reading.reading import SEEDED, read, refusal
 
 CLEAN = 'name,city,qty\nZoë,New York,5\n007,"Paris, TX",12\nNA,,7\n'

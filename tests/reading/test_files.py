@@ -1,4 +1,3 @@
-import argparse
 import bz2
 import gzip
 import io
@@ -15,9 +14,9 @@ import pytest
 import zstandard
 from apache_beam.io.localfilesystem import LocalFileSystem
 
-from beam_fk._reading.options import ReadOptions, add_read_arguments
+from beam_fk._reading import ReadOptions
+from beam_fk._reading.common.source import BLOCK_BYTES
 from beam_fk._reading.plan import plan_input
-from beam_fk._reading.source import BLOCK_BYTES
 from tests.reading.reading import read, refusal
 
 TABLE = b"a,b\n" + b"".join(b"%d,x\n" % i for i in range(2000))
@@ -199,29 +198,24 @@ def test_a_named_pipe(tmp_path):
     assert read(tmp_path / "pipe", "a").values["a"] == NUMBERS
 
 
-def parse(*arguments):
-    parser = argparse.ArgumentParser(exit_on_error=False)
-    add_read_arguments(parser)
-    return ReadOptions.from_arguments(parser.parse_args(arguments))
-
-
-def test_flags():
-    assert parse() == ReadOptions()
-    options = parse("--delimiter=tab", "--encoding=Latin1", "--header=0", "--skip-bad-rows")
-    assert options == ReadOptions(None, "\t", "iso8859-1", 0, skip_bad_rows=True)
+def test_options_are_normalised():
+    assert ReadOptions(delimiter="tab", encoding="UTF8") == ReadOptions(None, "\t", "utf-8")
 
 
 @pytest.mark.parametrize(
-    "flag",
+    ("name", "value"),
     [
-        "--delimiter=ab",
-        "--encoding=hex",
-        "--encoding=idna",
-        "--header=-1",
-        "--time-format=d",
-        "--time-format=%Q",
+        ("format", "xlsx"),
+        ("delimiter", "ab"),
+        ("encoding", "hex"),
+        ("encoding", "idna"),
+        ("header", -1),
+        ("header", False),
+        ("time_format", "d"),
+        ("time_format", "%Q"),
+        ("decimal", ","),
     ],
 )
-def test_bad_flags(flag):
-    with pytest.raises(argparse.ArgumentError):
-        parse(flag)
+def test_bad_options(name, value):
+    with pytest.raises(ValueError, match=f"`{name}="):
+        ReadOptions(**{name: value})

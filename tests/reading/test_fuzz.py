@@ -6,7 +6,7 @@ import random
 
 import pytest
 
-from beam_fk._reading.errors import InputError
+from beam_fk._reading.settings import InputError
 from tests.reading.reading import read
 
 TRIALS = int(os.environ.get("FUZZ_TRIALS", "150"))

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from beam_fk._reading.json_lines import MAX_DEPTH
-from beam_fk._reading.lines import SAMPLE_BYTES
+from beam_fk._reading.common.lines import SAMPLE_BYTES
+from beam_fk._reading.json.lines import MAX_DEPTH
 from tests.reading.reading import SEEDED, read, refusal
 
 

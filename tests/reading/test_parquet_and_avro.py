@@ -14,8 +14,8 @@ import zstandard
 from hypothesis import given
 from hypothesis import strategies as st
 
-from beam_fk._reading import parquet as parquet_module
-from beam_fk._reading.errors import InputError
+from beam_fk._reading.columnar import parquet as parquet_module
+from beam_fk._reading.settings import InputError
 from tests.reading.reading import SEEDED, read, refusal
 
 MOMENT = datetime.datetime(2024, 1, 2, 3, tzinfo=datetime.UTC)

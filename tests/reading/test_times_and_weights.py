@@ -4,9 +4,9 @@ import decimal
 import pyarrow as pa
 import pytest
 
-from beam_fk._reading.source import BLOCK_BYTES
-from beam_fk._reading.times import parse_times
+from beam_fk._reading.common.source import BLOCK_BYTES
 from beam_fk._reading.weights import parse_weights
+from beam_fk._times import parse_times
 from tests.reading.reading import read, refusal
 
 DAY = datetime.datetime(2013, 1, 25, tzinfo=datetime.UTC)

@@ -3,42 +3,62 @@ import pytest
 from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.testing.util import assert_that, equal_to
 
-from beam_fk._reading.errors import input_error_in
-from beam_fk._reading.options import ReadOptions
-from beam_fk._reading.plan import plan_input
-from beam_fk._reading.transform import ReadInput, all_notes, skipped_rows
+import beam_fk as fk
+from beam_fk._reading import ReadOptions, input_error_in, plan_input, summary
+from beam_fk.transforms._tables import ReadPlanned
 
 BAD_LINES = [50, 120, 121, 200, 250, 290, 299]
 CONTENT = "a,b\n" + "".join("?\n" if n in BAD_LINES else f"é,{n}\n" for n in range(2, 301))
 
 
-def run(planned, expected):
-    pipeline = beam.Pipeline("FnApiRunner", PipelineOptions([], direct_num_workers=2))
-    values = pipeline | ReadInput(planned) | beam.FlatMap(lambda table: table["b"].to_pylist())
-    assert_that(values, equal_to(expected))
-    result = pipeline.run()
-    result.wait_until_finish()
-    return result
+def pipeline():
+    return beam.Pipeline("FnApiRunner", PipelineOptions([], direct_num_workers=2))
 
 
-def test_skipped_rows_notes_and_progress_come_back_from_the_workers(file, tiny_pieces):
+def rows_in(tables):
+    return tables | beam.FlatMap(lambda table: table.to_pylist())
+
+
+def test_tables_and_notices_are_two_outputs(file, tiny_pieces):
     path = file("a.csv", CONTENT.encode("cp1252"))
-    options = ReadOptions(skip_bad_rows=True)
-    with plan_input([str(path)], ["a", "b"], options=options, workers=2) as planned:
+
+    def check(notices):
+        assert sum(notice.skipped_rows for notice in notices) == len(BAD_LINES)
+        note, count, *examples = summary(notices)
+        assert note.startswith(f"{path}: not UTF-8") and "`encoding=`" in note
+        assert count == "skipped 7 bad rows, such as:"
+        places = [example.split(": ")[0] for example in examples]
+        assert places == [f"  {path}, line {n}" for n in BAD_LINES[:5]]
+
+    with pipeline() as p:
+        read = p | fk.ReadTables(path, skip_bad_rows=True).with_outputs()
+        expected = [{"a": "é", "b": str(n)} for n in range(2, 301) if n not in BAD_LINES]
+        assert_that(rows_in(read.tables), equal_to(expected))
+        assert_that(read.notices, check, label="notices")
+
+
+def test_without_that_output_notices_are_logged(file, caplog):
+    path = file("a.csv", "v,n,t\nx,2,2026-01-02 03:04:05 UTC\nx,many,2026-01-02\n")
+    with pipeline() as p:
+        tables = p | fk.ReadTables([path], ["v", "n"], weight="n", time="t", skip_bad_rows=True)
+        rows = rows_in(tables) | beam.Map(lambda row: (row["v"], row["n"], str(row["t"])))
+        assert_that(rows, equal_to([("x", 2, "2026-01-02 03:04:05+00:00")]))
+    assert "skipped 1 bad row" in caplog.text and "line 3: in column 'n'" in caplog.text
+
+
+def test_progress_comes_back_from_the_workers(file, tiny_pieces):
+    path = file("a.csv", CONTENT)
+    with plan_input(path, options=ReadOptions(skip_bad_rows=True), workers=2) as planned:
         assert planned.progress() == (0, 0)
-        result = run(planned, [str(n) for n in range(2, 301) if n not in BAD_LINES])
-        count, examples = skipped_rows(result, planned)
-        assert count == len(BAD_LINES)
-        assert [e.split(": ")[0] for e in examples] == [f"{path}, line {n}" for n in BAD_LINES[:5]]
-        (note,) = all_notes(result, planned)
-        assert note.startswith(f"{path}: not UTF-8")
+        with pipeline() as p:
+            _ = p | ReadPlanned(planned)
         assert planned.progress() == (path.stat().st_size, 299 - len(BAD_LINES))
 
 
-def test_a_bad_row_stops_the_run_with_one_line(file):
+def test_a_bad_row_names_the_argument_in_python_and_the_flag_in_the_command(file):
     path = file("a.csv", CONTENT)
-    with plan_input([str(path)], ["b"]) as planned, pytest.raises(Exception) as caught:
-        run(planned, [])
+    with pytest.raises(Exception, match="`skip_bad_rows=True`") as caught, pipeline() as p:
+        _ = p | fk.ReadTables(path, "b")
     assert input_error_in(caught.value) == (
         f"{path}, line 50: the row has 1 cell where the header on line 1 has 2; "
         "--skip-bad-rows leaves such rows out"

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from beam_fk._reading.avro import walk
-from beam_fk._reading.values import Path
+from beam_fk._reading.common import Path
 
 _WHOLE_RECORD = "value"
 _MOST_FIELDS = 100_000

@@ -17,9 +17,9 @@ import fastavro
 import pyarrow as pa
 
 from beam_fk._reading.avro.schema import Decoder, Schema
-from beam_fk._reading.errors import InputError, quoted
-from beam_fk._reading.files import File
-from beam_fk._reading.source import BLOCK_BYTES, Rows, Source
+from beam_fk._reading.common import BLOCK_BYTES, File, Rows, Source
+from beam_fk._reading.settings import InputError
+from beam_fk._times import quoted
 
 _MAGIC = b"Obj\x01"
 _SYNC_BYTES = 16

@@ -10,8 +10,7 @@ import dataclasses
 import numpy as np
 import pyarrow as pa
 
-from beam_fk._reading.encodings import decode
-from beam_fk._reading.lines import MAX_ROW_BYTES
+from beam_fk._reading.common import MAX_ROW_BYTES, decode
 from beam_fk.sketches._toolkit import inline, kernel
 
 _TAB, _LF, _CR, _END_OF_FILE, _SPACE, _QUOTE, _BACKSLASH = b'\t\n\r\x1a "\\'

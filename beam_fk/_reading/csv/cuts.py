@@ -8,7 +8,7 @@ on a row. A break that fails either test ends a row for certain, whatever came e
 import re
 from typing import IO
 
-from beam_fk._reading.lines import LINE_END, MAX_ROW_BYTES, SAMPLE_BYTES
+from beam_fk._reading.common import LINE_END, MAX_ROW_BYTES, SAMPLE_BYTES
 
 _QUOTES = re.compile(rb'"+')
 

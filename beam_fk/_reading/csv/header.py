@@ -11,7 +11,7 @@ import itertools
 import re
 from collections.abc import Sequence
 
-from beam_fk._reading.names import has_all
+from beam_fk._reading.common import has_all
 
 _MOST_TITLES = 50
 _FIGURE = re.compile(r"\s*[-+(]?[$€£]?\.?\d[-+\d\s.,:/%)TZ]*")
@@ -86,15 +86,15 @@ class Opening:
         """What to tell the user of this choice. `named` is whether it has the names asked for."""
         line = self._rows[at].line + 1
         if at:
-            return [f"the header was taken from line {line}; --header names another line"]
+            return [f"the header was taken from line {line}; `header=` names another line"]
         if len(self._rows) > 2 and self._is_second_header():
             return [f"line {self._rows[1].line + 1} looks like units or names, but was counted"]
         if named:
             return []
         if self.is_data(0) or self._recurs():
-            return [f"line {line} was taken as the header but looks like data; if so, --header 0"]
+            return [f"line {line} was taken as the header but looks like data; if so, `header=0`"]
         if self._after_gaps[:1] in ([1], [2]) or self._rows[0].is_comment:
-            return [f"line {line} was taken as the header; --header names another line"]
+            return [f"line {line} was taken as the header; `header=` names another line"]
         return []
 
     def is_data(self, at: int) -> bool:

@@ -5,14 +5,11 @@ import dataclasses
 import re
 from collections.abc import Sequence
 
+from beam_fk._reading.common import LINE_END, WINDOWS_NOTE, Block, File, has_all, is_utf8
 from beam_fk._reading.csv.cells import Cells, Dialect
 from beam_fk._reading.csv.header import Opening, Row
-from beam_fk._reading.encodings import WINDOWS_NOTE, is_utf8
-from beam_fk._reading.errors import InputError, quoted
-from beam_fk._reading.files import File
-from beam_fk._reading.lines import LINE_END, Block
-from beam_fk._reading.names import has_all
-from beam_fk._reading.options import ReadOptions
+from beam_fk._reading.settings import InputError, ReadOptions
+from beam_fk._times import quoted
 
 MAX_COLUMNS = 100_000
 
@@ -59,7 +56,7 @@ def sniff(file: File, sample: Block, wanted: Sequence[str], options: ReadOptions
     if not ranked:
         if options.header and sample.text.strip():
             raise InputError(
-                f"{file.name} has no column names where --header {options.header} says"
+                f"{file.name} has no column names where `header={options.header}` says"
             )
         if sample.last:
             return None
@@ -70,7 +67,7 @@ def sniff(file: File, sample: Block, wanted: Sequence[str], options: ReadOptions
     if rivals and best.dialect.delimiter != _BY_SUFFIX.get(file.suffix):
         raise InputError(
             f"{file.name} could have its cells separated by {best.dialect.delimiter!r} or by "
-            f"{rivals[0].dialect.delimiter!r}; say which with --delimiter"
+            f"{rivals[0].dialect.delimiter!r}; say which with `delimiter=`"
         )
     return best
 

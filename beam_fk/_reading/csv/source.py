@@ -9,14 +9,22 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from beam_fk._reading.common import (
+    MAX_ROW_BYTES,
+    WINDOWS_NOTE,
+    Block,
+    File,
+    LineSource,
+    Parser,
+    Rows,
+    count_lines,
+    repair,
+    undecodable,
+)
 from beam_fk._reading.csv.cells import Cells
 from beam_fk._reading.csv.cuts import row_start
 from beam_fk._reading.csv.layout import LINES, Layout
-from beam_fk._reading.encodings import WINDOWS_NOTE, repair, undecodable
-from beam_fk._reading.errors import quoted
-from beam_fk._reading.files import File
-from beam_fk._reading.lines import MAX_ROW_BYTES, Block, LineSource, Parser, count_lines
-from beam_fk._reading.source import Rows
+from beam_fk._times import quoted
 
 _TOTALS = re.compile(r"\W*(grand |sub)?(totals?|sum|summe|gesamt)\W*", re.IGNORECASE)
 _STRAY_QUOTE = (
@@ -96,7 +104,7 @@ class _CsvParser(Parser):
         doubt = not layout.regular or len(layout.names) == 1
         return (
             f"the row has {found} cell{'s' * (found != 1)} where {model} has {len(layout.names)}"
-            + " (if the file was misjudged, give --header or --delimiter)" * doubt
+            + " (if the file was misjudged, give `header=` or `delimiter=`)" * doubt
         )
 
     def _repeated_headers(self, text: bytes, cells: Cells) -> list[int]:

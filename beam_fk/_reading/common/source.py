@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import pyarrow as pa
 
-from beam_fk._reading.files import File
+from beam_fk._reading.common.file import File
 
 # Large enough that Python's and Beam's work on a batch is lost beside the kernels'.
 BLOCK_BYTES = 4 << 20

@@ -1,4 +1,4 @@
-"""Reading the --time column as microseconds since 1970, and settling what its values leave open."""
+"""Reading a column of times as microseconds since 1970, and settling what its values leave open."""
 
 import contextlib
 import datetime
@@ -10,15 +10,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from beam_fk._reading.dates import DAY, SECOND, ambiguity, parse_spelled, readings
-from beam_fk._reading.errors import quoted
-from beam_fk._reading.options import DATE_ORDERS
-from beam_fk._reading.values import convert_each, plain
+from beam_fk._times.cells import Parsed, convert_each, plain, quoted
+from beam_fk._times.dates import DATE_ORDERS, DAY, SECOND, ambiguity, parse_spelled, readings
 
-_MISSING = "the time is missing"
+MISSING = "the time is missing"
+ISO_TYPES = tuple(pa.timestamp(unit, zone) for unit in ("us", "ns") for zone in ("UTC", None))
 _EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 # The years 1 to 9999.
-_EARLIEST, _LATEST = -62_135_596_800 * SECOND, 253_402_300_800 * SECOND - 1
+EARLIEST, LATEST = -62_135_596_800 * SECOND, 253_402_300_800 * SECOND - 1
 _NANOS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1, "excel": DAY * 1000}
 _EXCEL_EPOCH = -25_569 * DAY
 # A number's size tells its unit if that puts it in the years 1973 to 2286.
@@ -33,11 +32,24 @@ _WITHIN_HOUR = (
 )
 _VALUES_JUDGED = 1000
 
-Parsed = tuple[np.ndarray, dict[int, str]]
+
+def check_format(time_format: str) -> None:
+    """Raise ValueError unless this is an order of dates, a unit or a strptime pattern."""
+    names = (*DATE_ORDERS, *_NANOS)
+    if time_format in names:
+        return
+    with contextlib.suppress(ValueError, TypeError, re.error):
+        datetime.datetime.strptime(_EPOCH.replace(2001).strftime(time_format), time_format)
+        if "%" in time_format:
+            return
+    raise ValueError(
+        f"`time_format={time_format!r}` is none of {', '.join(names)}, "
+        "nor a strptime pattern such as '%d.%m.%Y %Hh%M'"
+    )
 
 
-def parse_times(array: pa.Array, time_format: str | None) -> Parsed:
-    """The times, and why some rows have none."""
+def parse_times(array: pa.Array | pa.ChunkedArray, time_format: str | None) -> Parsed:
+    """The times, and why some rows have none. A number's size tells its unit."""
     array = plain(array)
     if pa.types.is_date(array.type):
         array = array.cast(pa.timestamp("ms"), safe=False)
@@ -45,13 +57,13 @@ def parse_times(array: pa.Array, time_format: str | None) -> Parsed:
         return _from_timestamps(array)
     if len(array) and not array.null_count and "%" not in (time_format or ""):
         micros = _all_at_once(array, time_format)
-        if micros is not None and micros.min() >= _EARLIEST and micros.max() <= _LATEST:
+        if micros is not None and micros.min() >= EARLIEST and micros.max() <= LATEST:
             return micros, {}
     return _each(array, time_format)
 
 
 def _each(array: pa.Array, time_format: str | None) -> Parsed:
-    return convert_each(array, lambda text: _parse(text, time_format), _MISSING)
+    return convert_each(array, lambda text: _parse(text, time_format), MISSING)
 
 
 def _from_timestamps(array: pa.Array) -> Parsed:
@@ -59,24 +71,34 @@ def _from_timestamps(array: pa.Array) -> Parsed:
     nanos = _NANOS[array.type.unit]
     micros = ticks // 1000 if nanos == 1 else ticks
     scale = max(1, nanos // 1000)
-    wild = np.flatnonzero((micros < _EARLIEST // scale) | (micros > _LATEST // scale))
+    wild = np.flatnonzero((micros < EARLIEST // scale) | (micros > LATEST // scale))
     bad = dict.fromkeys(wild.tolist(), "the time is outside the years 1 to 9999")
     if array.null_count:
         nulls = np.flatnonzero(array.is_null().to_numpy(zero_copy_only=False))
-        bad |= dict.fromkeys(nulls.tolist(), _MISSING)
+        bad |= dict.fromkeys(nulls.tolist(), MISSING)
     return micros * scale, bad
+
+
+def micros_in(timestamps: pa.Array) -> np.ndarray:
+    ticks, nanos = timestamps.cast(pa.int64()).to_numpy(), _NANOS[timestamps.type.unit]
+    return ticks // 1000 if nanos == 1 else ticks * (nanos // 1000)
+
+
+def first_cast(texts: pa.Array, kinds: Iterable[pa.DataType]) -> pa.Array:
+    """The texts as the first of these types that takes them all, or else as they are."""
+    for kind in kinds:
+        with contextlib.suppress(pa.ArrowInvalid):
+            texts[:1].cast(kind)  # Arrow is slow to refuse many values.
+            return texts.cast(kind)
+    return texts
 
 
 def _all_at_once(array: pa.Array, time_format: str | None) -> np.ndarray | None:
     """The quick way, for numbers in one unit and for ISO 8601 in one form."""
     if pa.types.is_string(array.type):
-        for kind in (pa.timestamp("us", "UTC"), pa.timestamp("us"), pa.int64(), pa.float64()):
-            with contextlib.suppress(pa.ArrowInvalid):
-                array[:1].cast(kind)  # Arrow is slow to refuse many values.
-                array = array.cast(kind)
-                break
+        array = first_cast(array, (*ISO_TYPES, pa.int64(), pa.float64()))
     if pa.types.is_timestamp(array.type):
-        return array.cast(pa.int64()).to_numpy()
+        return micros_in(array)
     if pa.types.is_string(array.type):
         return _hour_by_hour(array, time_format)
     if not (pa.types.is_integer(array.type) or pa.types.is_float64(array.type)):
@@ -87,7 +109,7 @@ def _all_at_once(array: pa.Array, time_format: str | None) -> np.ndarray | None:
     if unit in (None, "excel") or (unit != time_format and _unit_of(high) != unit):
         return None
     nanos = _NANOS[unit]
-    if not (low * nanos / 1000 >= _EARLIEST and high * nanos / 1000 <= _LATEST and high < 2**63):
+    if not (low * nanos / 1000 >= EARLIEST and high * nanos / 1000 <= LATEST and high < 2**63):
         return None
     if numbers.dtype.kind == "f":
         return np.rint(numbers * (nanos / 1000)).astype(np.int64)
@@ -127,13 +149,14 @@ def _parse(text: str, time_format: str | None) -> int:
         unit = time_format if time_format in _NANOS else _unit_of(number)
         if unit is None:
             raise ValueError(
-                f"the number {quoted(text)} has no clear unit as a time (say --time-format s, ms, "
-                "us or ns since 1970, excel for its day numbers, or a pattern such as %Y)"
+                f"the number {quoted(text)} has no clear unit as a time (say `time_format='s', "
+                "'ms', 'us' or 'ns' since 1970, 'excel'` for its day numbers, or a pattern "
+                "such as %Y)"
             )
         micros = int(number * _NANOS[unit]) // 1000
         if unit == "excel":  # Its fractions of a day are rounded, and must not fall short of 15:00.
             micros = round(micros, -3) + _EXCEL_EPOCH
-    if not _EARLIEST <= micros <= _LATEST:
+    if not EARLIEST <= micros <= LATEST:
         raise ValueError(f"{quoted(text)} is outside the years 1 to 9999")
     return micros
 
@@ -142,7 +165,7 @@ def _by_pattern(text: str, pattern: str) -> int:
     try:
         time = datetime.datetime.strptime(text, pattern)
     except ValueError:
-        raise ValueError(f"{quoted(text)} does not match --time-format {pattern}") from None
+        raise ValueError(f"{quoted(text)} does not match `time_format={pattern!r}`") from None
     since = time.replace(tzinfo=time.tzinfo or datetime.UTC) - _EPOCH
     return since // datetime.timedelta(microseconds=1)
 
@@ -203,5 +226,5 @@ def _check_numbers(texts: list[str]) -> None:
             return
         raise ValueError(
             f"{quoted(texts[0])} may be a date in digits or a time since 1970 "
-            f"(say --time-format {pattern} or {unit})"
+            f"(say `time_format={pattern!r} or {unit!r}`)"
         )

@@ -15,7 +15,7 @@ from typing import IO, Any
 
 import pyarrow as pa
 
-from beam_fk._reading.errors import InputError
+from beam_fk._reading.settings import InputError
 
 SUFFIXES = (".gz", ".gzip", ".bz2", ".xz", ".zst", ".zstd", ".lz4", ".deflate", ".zip")
 DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowException)

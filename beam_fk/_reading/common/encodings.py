@@ -8,7 +8,7 @@ from typing import Any
 
 import pyarrow as pa
 
-WINDOWS_NOTE = "not UTF-8 throughout, so read as Windows-1252 where not; --encoding names another"
+WINDOWS_NOTE = "not UTF-8 throughout, so read as Windows-1252 where not; `encoding=` names another"
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
@@ -79,7 +79,7 @@ def is_utf8(text: bytes) -> bool:
 
 
 def undecodable(encoding: str) -> str:
-    return f"the text is not {encoding} (--encoding names another encoding)"
+    return f"the text is not {encoding} (`encoding=` names another encoding)"
 
 
 def repair(cells: pa.Array) -> tuple[pa.Array, pa.Array]:

@@ -5,10 +5,20 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from beam_fk._reading.errors import InputError, listed, quoted
-from beam_fk._reading.source import Source
+from beam_fk._reading.common.source import Source
+from beam_fk._reading.settings import InputError
+from beam_fk._times import quoted
 
 _IGNORED = re.compile(r"^#|[\s_\ufeff\u200b]+")
+_SHOWN_NAMES = 40
+_LONG_NAME = 60
+
+
+def listed(names: Sequence[str]) -> str:
+    """Names from a file, few and short enough for a one-line message."""
+    shown = [name if len(name) <= _LONG_NAME else quoted(name) for name in names[:_SHOWN_NAMES]]
+    more = len(names) - _SHOWN_NAMES
+    return ", ".join(shown) + (f" and {more:,} more" if more > 0 else "")
 
 
 def loose(name: str) -> str:
@@ -58,7 +68,7 @@ def no_such_column(typed: str, source: Source) -> InputError:
     close = difflib.get_close_matches(typed, [name for name in names if len(name) < 200], 1)
     hints = list(source.notes)
     if len(source.columns) == 1 and typed in re.split(r"\W+", source.columns[0]):
-        hints.append("--delimiter names what separates the cells")
+        hints.append("`delimiter=` names what separates the cells")
     return InputError(
         f"{file} has no column {typed!r}"
         + (f" (did you mean {close[0]!r}?)" if close else "")

@@ -2,7 +2,7 @@
 
 import decimal
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -68,37 +68,3 @@ def _canonical(value: Any) -> bytes:
 def escaped(text: str) -> str:
     """The text with any half of a surrogate pair spelled out."""
     return text.encode(errors="backslashreplace").decode()
-
-
-def plain(array: pa.Array) -> pa.Array:
-    """The array without dictionary coding, and as text if its types are mixed."""
-    if pa.types.is_dictionary(array.type):
-        array = array.dictionary_decode()
-    if pa.types.is_union(array.type):
-        return pa.array([None if v is None else str(v) for v in array.to_pylist()], pa.string())
-    return array.cast(pa.string()) if pa.types.is_large_string(array.type) else array
-
-
-def convert_each(
-    array: pa.Array, convert: Callable[[str], int], missing: str
-) -> tuple[np.ndarray, dict[int, str]]:
-    """Convert each distinct value once, from its text. A ValueError is the reason for a bad row."""
-    if not pa.types.is_string(array.type):
-        texts = [None if v is None or v != v else str(v) for v in array.to_pylist()]
-        array = pa.array(texts, pa.string())
-    encoded = array.dictionary_encode(null_encoding="encode")
-    results, reasons = [], {}
-    for code, text in enumerate(encoded.dictionary.to_pylist()):
-        try:
-            if not (text := text and text.strip()):
-                raise ValueError(missing)
-            results.append(convert(text))
-        except ValueError as error:
-            results.append(0)
-            reasons[code] = str(error)
-    codes = encoded.indices.to_numpy()
-    places = np.flatnonzero(np.isin(codes, list(reasons)))
-    bad = {
-        at: reasons[code] for at, code in zip(places.tolist(), codes[places].tolist(), strict=True)
-    }
-    return np.array(results, np.int64)[codes], bad

@@ -7,10 +7,10 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import IO, NamedTuple
 
-from beam_fk._reading.encodings import can_start_anywhere, transcoder
-from beam_fk._reading.errors import InputError
-from beam_fk._reading.files import File
-from beam_fk._reading.source import BLOCK_BYTES, Rows, Source
+from beam_fk._reading.common.encodings import can_start_anywhere, transcoder
+from beam_fk._reading.common.file import File
+from beam_fk._reading.common.source import BLOCK_BYTES, Rows, Source
+from beam_fk._reading.settings import InputError
 
 MAX_ROW_BYTES = 16 << 20
 SAMPLE_BYTES = 128 << 10

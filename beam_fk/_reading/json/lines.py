@@ -14,13 +14,26 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.json
 
-from beam_fk._reading.encodings import WINDOWS_NOTE, decode, is_utf8, undecodable
-from beam_fk._reading.errors import InputError
-from beam_fk._reading.files import File
-from beam_fk._reading.lines import Block, LineSource, Parser, count_lines
-from beam_fk._reading.names import loose, matches
-from beam_fk._reading.source import Rows
-from beam_fk._reading.values import EXACT_IN_FLOAT, Path, escaped, to_arrow, values_at
+from beam_fk._reading.common import (
+    EXACT_IN_FLOAT,
+    WINDOWS_NOTE,
+    Block,
+    File,
+    LineSource,
+    Parser,
+    Path,
+    Rows,
+    count_lines,
+    decode,
+    escaped,
+    is_utf8,
+    loose,
+    matches,
+    to_arrow,
+    undecodable,
+    values_at,
+)
+from beam_fk._reading.settings import InputError
 
 MAX_DEPTH = 200
 
@@ -87,7 +100,7 @@ class JsonLinesSource(LineSource):
             return None
         return (
             f"the fields are those of the first {self.sampled_lines:,} lines; "
-            "--column also finds one that first appears later"
+            "`columns=` also finds one that first appears later"
         )
 
     def parser(self, names: Sequence[str], start: int) -> Parser:
@@ -251,5 +264,5 @@ def _record(line: bytes, encoding: str | None) -> dict[str, Any]:
     except ValueError:
         raise ValueError("a number has too many digits") from None
     if type(record) is not dict:
-        raise ValueError("the line is not an object (--format text counts whole lines)")
+        raise ValueError("the line is not an object (`format='text'` counts whole lines)")
     return record

@@ -4,9 +4,9 @@ import datetime
 import functools
 import re
 
-from beam_fk._reading.errors import quoted
-from beam_fk._reading.options import DATE_ORDERS
+from beam_fk._times.cells import quoted
 
+DATE_ORDERS = ("dmy", "mdy", "ymd")
 SECOND = 10**6
 DAY = 86_400 * SECOND
 
@@ -51,7 +51,7 @@ class UnknownSpellingError(ValueError):
     def __init__(self, text: str) -> None:
         super().__init__(
             f"{quoted(text)} is no date in a known spelling "
-            "(--time-format PATTERN takes a strptime pattern)"
+            "(`time_format=PATTERN` takes a strptime pattern)"
         )
 
 
@@ -80,7 +80,8 @@ def readings(text: str) -> dict[str, int]:
 
 def ambiguity(text: str, orders: list[str]) -> str:
     first = " or ".join({"d": "day", "m": "month", "y": "year"}[order[0]] for order in orders)
-    return f"{quoted(text)} may have the {first} first (say --time-format {' or '.join(orders)})"
+    choices = " or ".join(map(repr, orders))
+    return f"{quoted(text)} may have the {first} first (say `time_format={choices}`)"
 
 
 def _split(text: str) -> tuple[str, int]:

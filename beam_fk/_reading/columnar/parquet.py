@@ -9,10 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from beam_fk._reading.errors import InputError
-from beam_fk._reading.files import File
-from beam_fk._reading.source import BLOCK_BYTES, Rows, Source, even_ranges
-from beam_fk._reading.values import Path
+from beam_fk._reading.common import BLOCK_BYTES, File, Path, Rows, Source, even_ranges
+from beam_fk._reading.settings import InputError
 
 _MOST_ROWS = 1 << 18
 _PROBE_ROWS = 1 << 14
