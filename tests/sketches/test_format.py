@@ -36,8 +36,8 @@ def test_every_truncation_and_every_altered_byte_is_refused():
 
 def test_a_newer_version_asks_for_an_upgrade():
     data = sketches.create().to_bytes()
-    with pytest.raises(ValueError, match=r"version 2.*upgrade"):
-        sketches.from_bytes(data[:3] + b"\2" + data[4:])
+    with pytest.raises(ValueError, match=r"version 3.*upgrade"):
+        sketches.from_bytes(data[:3] + b"\3" + data[4:])
 
 
 def test_text_is_not_taken_for_bytes():

@@ -1,7 +1,10 @@
 """The inside of a sketch: its parameters, its totals and its state, and how they change."""
 
+import threading
 from collections.abc import Sequence
 from typing import cast
+
+import numpy as np
 
 from beam_fk.sketches._core.exact import Exact
 from beam_fk.sketches._core.methods import require_method
@@ -13,12 +16,19 @@ from beam_fk.sketches._toolkit import INT64_MAX
 
 _NOTHING = Totals(0, 0)
 _HEADER_BYTES = 40
+# A call to the kernels costs as much as hundreds of items. So short lists wait until there are many
+# items, or until somebody looks; but only if their types are such that hashing cannot fail.
+_FEW_ITEMS, _MOST_PENDING = 256, 4096
+_SAFE_TYPES = frozenset({str, int, float, bytes, bool, type(None)})
+_SAFE_TOTAL = INT64_MAX - _FEW_ITEMS - _MOST_PENDING
+# Two threads may look at one sketch at once.
+_CATCHING_UP = threading.Lock()
 
 
 class Body:
     """What the transforms work on. A change that raises leaves it as it was."""
 
-    __slots__ = ("marks", "missing", "parameters", "state", "totals")
+    __slots__ = ("_missing", "_pending", "_state", "_totals", "marks", "parameters")
 
     def __init__(
         self,
@@ -27,8 +37,9 @@ class Body:
         totals: Totals = _NOTHING,
         missing: int = 0,
     ) -> None:
-        self.parameters, self.totals, self.missing = parameters, totals, missing
-        self.state = Exact(parameters) if state is None else state
+        self.parameters, self._totals, self._missing = parameters, totals, missing
+        self._state = Exact(parameters) if state is None else state
+        self._pending: list[object] = []
         # Notes on where the sketch came from, which the transforms write and read. They survive
         # copies and pickles, a merge joins them, and `to_bytes` leaves them out.
         self.marks: tuple[bytes, ...] = ()
@@ -47,6 +58,25 @@ class Body:
         whole = cls(parts[0].parameters, state, totals, sum(part.missing for part in parts))
         whole.check_room(0, 0)
         return whole
+
+    @property
+    def state(self) -> State | Sharded:
+        if self._pending:
+            self._catch_up()
+        return self._state
+
+    @property
+    def totals(self) -> Totals:
+        if self._pending:
+            self._catch_up()
+        return self._totals
+
+    @property
+    def missing(self) -> int:
+        """The total weight of the missing values."""
+        if self._pending:
+            self._catch_up()
+        return self._missing
 
     @property
     def counts(self) -> Batch | None:
@@ -71,7 +101,21 @@ class Body:
         return _HEADER_BYTES + self.state.stored_bytes()
 
     def update(self, items: object, weights: object = None) -> None:
-        self.add(Batch.of(items, weights))
+        """Add a user's items."""
+        if weights is None:
+            if type(items) is np.ndarray and _is_few_integers(items):
+                items = items.tolist()
+            if (
+                type(items) is list
+                and len(items) <= _FEW_ITEMS
+                and _SAFE_TYPES.issuperset(map(type, items))
+                and self._totals.mass < _SAFE_TOTAL > self._missing
+            ):
+                self._pending += items
+                if len(self._pending) >= _MOST_PENDING:
+                    self._catch_up()
+                return
+        self.add(Batch.of(items, weights, any_order=self.parameters.method.linear))
 
     def add(self, batch: Batch) -> None:
         method, total, mass = self.parameters.method, batch.total, batch.mass
@@ -80,10 +124,15 @@ class Body:
         if total != mass:
             require_method(method, lambda other: other.linear, "take negative weights")
         self.check_room(mass, batch.missing)
-        self.missing += batch.missing
-        if len(batch):
-            self.totals = Totals(self.totals.count + total, self.totals.mass + mass)
-            self.state = self.state.add(batch, self.totals)
+        self._absorb(batch)
+
+    def shed(self, most_bytes: int) -> None:
+        """Drop the values of long, rare items from exact counts until the values fit.
+
+        Every figure stays exact, and a value is learned again if its item comes again.
+        """
+        if isinstance(state := self.state, Exact):
+            self._state = Exact(self.parameters, state.tally.shed(most_bytes))
 
     def combine(self, other: "Body", sign: int) -> None:
         """Add `sign` times another body, which stays as it is."""
@@ -95,16 +144,16 @@ class Body:
         if (counts := other.counts) is None:
             addend, ours = cast(LinearState, other.state), cast(LinearState, self.sketched())
             ours.merge(addend.copy() if addend is ours else addend, sign, totals)
-            self.state = ours
+            self._state = ours
         elif len(counts):
             batch = counts if sign > 0 else counts.with_weights(-counts.weights)
-            self.state = self.state.add(batch, totals)
+            self._state = self.state.add(batch, totals)
         elif theirs.mass and not isinstance(self.state, Exact):
             # The other's updates cancelled out, and the state must still learn of their mass.
             ours = cast(LinearState, self.state)
             ours.merge(cast(LinearState, other.sketched()), sign, totals)
-        self.totals = totals
-        self.missing += sign * other.missing
+        self._totals = totals
+        self._missing += sign * other.missing
         self.marks += other.marks
 
     def check_alike(self, other: "Body", verb: str) -> None:
@@ -127,3 +176,19 @@ class Body:
     def check_room(self, mass: int, missing: int) -> None:
         if self.totals.mass + mass > INT64_MAX or abs(self.missing + missing) > INT64_MAX:
             raise WeightOverflowError()
+
+    def _catch_up(self) -> None:
+        with _CATCHING_UP:
+            if self._pending:
+                self._absorb(Batch.of(self._pending))
+                self._pending = []
+
+    def _absorb(self, batch: Batch) -> None:
+        self._missing += batch.missing
+        if len(batch):
+            self._totals = Totals(self._totals.count + batch.total, self._totals.mass + batch.mass)
+            self._state = self._state.add(batch, self._totals)
+
+
+def _is_few_integers(array: np.ndarray) -> bool:
+    return array.ndim == 1 and len(array) <= _FEW_ITEMS and array.dtype.kind in "iu"

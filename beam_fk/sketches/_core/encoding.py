@@ -1,5 +1,6 @@
 """A sketch's body to bytes and back (docs/format.md)."""
 
+import functools
 import math
 from typing import cast
 
@@ -18,11 +19,7 @@ _EXACT, _SKETCHED, _SHARDED = range(3)
 def encode(body: Body, compress: bool = True) -> bytes:
     """Without `compress`, a small change to the sketch alters few bytes."""
     writer, state = Writer(compress), body.state
-    method, p, epsilon, seed = body.parameters
-    writer.blob(method.name.encode())
-    writer.float(math.nan if p is None else p)
-    writer.float(epsilon)
-    writer.blob(str(seed).encode())
+    writer.data += _spelled(body.parameters)
     writer.signed(body.totals.count)
     writer.signed(body.missing)
     writer.varint(body.totals.mass)
@@ -67,13 +64,27 @@ def copy_of(body: Body) -> Body:
     return twin
 
 
+@functools.lru_cache(maxsize=256)
+def _spelled(parameters: Parameters) -> bytes:
+    writer, (method, p, epsilon, seed) = Writer(), parameters
+    writer.blob(method.name.encode())
+    writer.float(math.nan if p is None else p)
+    writer.float(epsilon)
+    writer.blob(str(seed).encode())
+    return bytes(writer.data)
+
+
 def _read_parameters(reader: Reader) -> Parameters:
-    name = reader.blob(64).decode("ascii", "replace")
-    require(name in METHODS, "method; if a newer beam-fk wrote it, upgrade")
-    p, epsilon, seed = reader.float(), reader.float(), reader.blob(21)
+    name, p, epsilon, seed = reader.blob(64), reader.float(), reader.float(), reader.blob(21)
+    return _checked(name, None if math.isnan(p) else p, epsilon, seed)
+
+
+@functools.lru_cache(maxsize=256)
+def _checked(name: bytes, p: float | None, epsilon: float, seed: bytes) -> Parameters:
+    method = name.decode("ascii", "replace")
+    require(method in METHODS, "method; if a newer beam-fk wrote it, upgrade")
     try:
-        number = "stream" if seed == b"stream" else int(seed)
-        return parameters_of(name, None if math.isnan(p) else p, epsilon, number)
+        return parameters_of(method, p, epsilon, "stream" if seed == b"stream" else int(seed))
     except ValueError:
         raise damaged("parameters") from None
 

@@ -1,15 +1,19 @@
 """Plain counts, which every method keeps until they would outgrow its sketch."""
 
+from typing import NamedTuple
+
 import numpy as np
-from numpy.typing import NDArray
 
 from beam_fk.sketches._core.state import Totals
 from beam_fk.sketches._items import Batch, Column
-from beam_fk.sketches._toolkit import Ints, Keys, Reader, Writer, kernel, require
+from beam_fk.sketches._toolkit import Bytes, Ints, Keys, Reader, Writer, kernel, require
 
 # An earlier release may have counted more items exactly than a method does today, though not this
 # many times more. Such a tally opens, and ends at its next update.
 _SLACK = 16
+# A value up to this long is never shed.
+_SHORT_BYTES = 128
+_NO_WEIGHTS = np.empty(0, np.int64)
 
 
 class Tally:
@@ -22,32 +26,28 @@ class Tally:
 
     def plus(self, batch: Batch, capacity: int, most_rows: int) -> tuple["Tally", int]:
         """Count the first rows, up to one that would exceed the capacity; say how many were."""
-        tally, done, used = self, 0, int(len(self.batch) <= capacity)
+        counts, done, used = self.batch, 0, int(len(self.batch) <= capacity)
         # A pass also stops when items that cancelled out have filled its table.
         while used and done < most_rows:
             rest = batch if most_rows - done == len(batch) else batch.take(slice(done, most_rows))
-            tally, used = tally._count(rest, capacity)
-            done += used
-        return tally, done
+            rows, sums, used, same = _count(_Updates.of(counts), _Updates.of(rest), capacity)
+            column = counts.column if same else counts.column.followed_by(rest.column, rows)
+            counts, done = Batch(column, sums), done + used
+        return Tally(counts), done
 
-    def _count(self, batch: Batch, capacity: int) -> tuple["Tally", int]:
-        old = len(self.batch)
-        room = min(old + len(batch), 2 * capacity + 1)
-        keys, counts, rows = (
-            np.empty(room, np.uint64),
-            np.zeros(room, np.int64),
-            np.empty(room, int),
-        )
-        keys[:old], counts[:old] = self.batch.keys, self.batch.weights
-        slots = np.zeros(4 << room.bit_length(), np.int32)
-        weights = batch.weights if batch.weighted else np.empty(0, np.int64)
-        size, used = _count(batch.keys, weights, keys, counts, rows, slots, old, capacity)
-        column, counts = self.batch.column, counts[:size]
-        if size > old:
-            new = batch.column.take(rows[old:size]).compact()
-            column = Column.concat([column, new]) if old else new
-        counted = Batch(column, counts)
-        return Tally(counted if counts.all() else counted.take(np.flatnonzero(counts))), used
+    def shed(self, most_bytes: int) -> "Tally":
+        """Drop the values of long items, the rarest first, until they fit. Every count stays."""
+        counts, sizes = self.batch, self.batch.column.sizes
+        if sizes.sum() <= most_bytes:
+            return self
+        long = np.flatnonzero(sizes > _SHORT_BYTES)
+        room = most_bytes - (sizes.sum() - sizes[long].sum())
+        long = long[np.lexsort((counts.keys[long], -np.abs(counts.weights[long])))]
+        dropped = np.zeros(len(counts), bool)
+        for row, size in zip(long.tolist(), sizes[long].tolist(), strict=True):
+            dropped[row] = size > room
+            room -= 0 if dropped[row] else size
+        return Tally(Batch(counts.column.without(dropped).compact(), counts.weights))
 
     def write(self, writer: Writer) -> None:
         self.batch.sorted().write(writer)
@@ -55,52 +55,82 @@ class Tally:
     @classmethod
     def read(cls, reader: Reader, totals: Totals, capacity: int) -> "Tally":
         batch = Batch.read(reader, _SLACK * capacity)
-        distinct = (batch.keys[1:] > batch.keys[:-1]).all()
-        require(distinct and batch.weights.all() and batch.column.kinds.all(), "counts")
+        batch = batch if batch.weighted else batch.with_weights(batch.weights)
+        require(_is_tally(_Updates.of(batch)), "counts")
         require(batch.total == totals.count and batch.mass <= totals.mass, "totals")
-        return cls(batch.with_weights(batch.weights))
+        return cls(batch)
 
 
 EMPTY = Tally(Batch(Column.of_nothing(0), np.zeros(0, np.int64)))
 
 
-@kernel
-def _count(
-    updates: Keys,
-    weights: Ints,
-    keys: Keys,
-    counts: Ints,
-    rows: Ints,
-    slots: NDArray[np.int32],
-    size: int,
-    capacity: int,
-) -> tuple[int, int]:
-    """Add updates to the first `size` entries; return the new size and the rows used.
+class _Updates(NamedTuple):
+    keys: Keys
+    kinds: Bytes  # Zero where the value was shed.
+    weights: Ints  # Empty if all are 1.
 
-    No weights means all ones. `rows` gets the row that opened each new entry.
+    @classmethod
+    def of(cls, batch: Batch) -> "_Updates":
+        return cls(batch.keys, batch.column.kinds, batch.weights if batch.weighted else _NO_WEIGHTS)
+
+
+@kernel
+def _is_tally(counts: _Updates) -> bool:
+    for row in range(len(counts.keys)):
+        if not counts.weights[row] or (row and counts.keys[row - 1] >= counts.keys[row]):
+            return False
+    return True
+
+
+@kernel
+def _count(old: _Updates, new: _Updates, capacity: int) -> tuple[Ints, Ints, int, bool]:
+    """Add new rows to the old ones, as far as the capacity allows.
+
+    Return the row that has each item's value, with the new rows numbered after the old; the items'
+    counts; how many new rows were used; and whether the items are just the old ones.
     """
-    mask, one, live = np.uint64(len(slots) - 1), np.uint64(1), size
+    border = size = live = len(old.keys)
+    room, length, nameless = min(border + len(new.keys), 2 * capacity + 1), 16, False
+    while length < 4 * room:
+        length *= 2
+    keys, rows = np.empty(room, np.uint64), np.empty(room, np.int64)
+    counts, slots = np.zeros(room, np.int64), np.zeros(length, np.int32)
+    mask, one = np.uint64(length - 1), np.uint64(1)
     for entry in range(size):
+        keys[entry], counts[entry], rows[entry] = old.keys[entry], old.weights[entry], entry
+        nameless |= not old.kinds[entry]
         slot = keys[entry] & mask
         while slots[slot]:
             slot = (slot + one) & mask
         slots[slot] = entry + 1
+    updates, kinds, weights = new
+    used = len(updates)
     for row in range(len(updates)):
         key = updates[row]
         slot = key & mask
         while slots[slot] and keys[np.uint64(slots[slot] - 1)] != key:
             slot = (slot + one) & mask
         if not slots[slot]:
-            if live == capacity or size == len(keys):
-                return size, row
-            keys[size], rows[size] = key, row
+            if live == capacity or size == room:
+                used = row
+                break
+            keys[size], rows[size] = key, border + row
+            nameless |= not kinds[row]
             size += 1
             slots[slot] = size
         place = np.uint64(slots[slot] - 1)
         if not counts[place]:
             if live == capacity:
-                return size, row
+                used = row
+                break
             live += 1
         counts[place] += weights[row] if len(weights) else 1
         live -= counts[place] == 0
-    return size, len(updates)
+        if nameless and kinds[row]:
+            rows[place] = border + row
+    kept, same = 0, size == border == live
+    for entry in range(size):
+        same &= rows[entry] == entry
+        rows[kept], counts[kept] = rows[entry], counts[entry]
+        kept += counts[entry] != 0
+    return rows[:kept], counts[:kept].copy(), used, same

@@ -1,23 +1,23 @@
 """Hashes Arrow arrays straight from their buffers."""
 
-from typing import Any
-
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
 from beam_fk.sketches._items import kinds
 from beam_fk.sketches._items.column import Column
-from beam_fk.sketches._items.numbers import from_floats, from_integers, from_times
+from beam_fk.sketches._items.numbers import count_codes, from_floats, from_integers, from_times
 from beam_fk.sketches._items.python import from_list
+from beam_fk.sketches._toolkit import Ints
 
 _types = pa.types
 _TEXTS = {pa.string(): kinds.STR, pa.binary(): kinds.BYTES}
 _LARGE_TEXTS = {pa.large_string(): kinds.STR, pa.large_binary(): kinds.BYTES}
+_NO_CODES = np.empty(0, np.int32)
 _NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 
 
-def from_arrow(items: Any) -> Column:
+def from_arrow(items: object) -> Column:
     """Hash an array or a chunked array; in a table or record batch each row is one item."""
     if isinstance(items, pa.Table | pa.RecordBatch):
         parts = [from_arrow(column) for column in items.columns]
@@ -36,12 +36,13 @@ def _values(array: pa.Array) -> Column:
     """Hash every slot, the null ones too."""
     kind = array.type
     if _types.is_integer(kind):
-        sign = "i" if _types.is_signed_integer(kind) else "u"
-        return from_integers(_buffer(array, 1, f"{sign}{kind.bit_width // 8}"))
+        return from_integers(_buffer(array, 1, _integer_code(kind)))
     if kind in _TEXTS:
         return _text(array, _TEXTS[kind], "i4")
     if kind in _LARGE_TEXTS:
         return _text(array, _LARGE_TEXTS[kind], "i8")
+    if _types.is_string_view(kind):
+        return _values(array.cast(pa.large_string()))
     if _types.is_dictionary(kind):
         return _dictionary(array)
     if _types.is_floating(kind):
@@ -83,10 +84,30 @@ def _text(array: pa.Array, kind: int, offset_type: str) -> Column:
 def _dictionary(array: pa.DictionaryArray) -> Column:
     if len(array.dictionary) > len(array):
         return from_arrow(array.dictionary_decode())
-    index = array.type.index_type
-    sign = "i" if _types.is_signed_integer(index) else "u"
-    rows = _zero_for_null(array.indices, f"{sign}{index.bit_width // 8}")
+    rows = _zero_for_null(array.indices, _integer_code(array.type.index_type))
     return from_arrow(array.dictionary).take(rows)
+
+
+def dictionary_counts(items: object) -> tuple[Column, Ints] | None:
+    """Count a dictionary array by its indices, unless it has more values than rows."""
+    if not isinstance(items, pa.Array | pa.ChunkedArray) or not _types.is_dictionary(items.type):
+        return None
+    chunks = items.chunks if isinstance(items, pa.ChunkedArray) else [items]
+    if not 0 < sum(len(chunk.dictionary) for chunk in chunks) <= len(items):
+        return None
+    columns, counts = [], []
+    for chunk in chunks:
+        indices = chunk.indices.drop_null() if chunk.indices.null_count else chunk.indices
+        codes = _buffer(indices, 1, _integer_code(indices.type)) if len(indices) else _NO_CODES
+        column, times = count_codes(from_arrow(chunk.dictionary), codes)
+        times[-1] += len(chunk) - len(indices)
+        columns.append(column)
+        counts.append(times)
+    return Column.concat(columns), np.concatenate(counts)
+
+
+def _integer_code(kind: pa.DataType) -> str:
+    return f"{'i' if _types.is_signed_integer(kind) else 'u'}{kind.bit_width // 8}"
 
 
 def _temporal(array: pa.Array) -> Column:

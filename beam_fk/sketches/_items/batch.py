@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from beam_fk.sketches._items import kernels
-from beam_fk.sketches._items.column import Column
-from beam_fk.sketches._items.containers import WeightOverflowError, column_of, weights_of
-from beam_fk.sketches._toolkit import INT64_MAX, Ints, Keys, Reader, Writer, require
+from beam_fk.sketches._items.column import Column, Rows
+from beam_fk.sketches._items.containers import WeightOverflowError, column_of, counts_of, weights_of
+from beam_fk.sketches._toolkit import INT64_MAX, Ints, Keys, Reader, Writer, frozen, require
 
 
 class Batch:
@@ -21,9 +21,13 @@ class Batch:
         self._sums: tuple[int, int] | None = None
 
     @classmethod
-    def of(cls, items: Any, weights: Any = None) -> "Batch":
-        """Check and hash a user's items. Missing values and zero weights take no row."""
-        column = column_of(items)
+    def of(cls, items: Any, weights: Any = None, any_order: bool = False) -> "Batch":
+        """Check and hash a user's items. Missing values and zero weights take no row.
+
+        With `any_order`, a dictionary array gives one row for each value, with its count.
+        """
+        counted = counts_of(items) if any_order and weights is None else None
+        column, weights = counted or (column_of(items), weights)
         if weights is None:
             if missing := column.rows - int(np.count_nonzero(column.kinds)):
                 column = column.take(np.flatnonzero(column.kinds))
@@ -77,7 +81,7 @@ class Batch:
     def items(self) -> list[Any]:
         return self.column.values()
 
-    def take(self, rows: Any) -> "Batch":
+    def take(self, rows: Rows) -> "Batch":
         return Batch(self.column.take(rows), None if self._weights is None else self._weights[rows])
 
     def with_missing(self, missing: int) -> "Batch":
@@ -111,7 +115,7 @@ class Batch:
 
     def sorted(self) -> "Batch":
         """Order the rows by key, which makes the bytes of a tally independent of its history."""
-        return self.take(np.argsort(self.keys))
+        return self.take(self.keys.argsort())
 
     def write(self, writer: Writer) -> None:
         self.column.write(writer)
@@ -136,18 +140,16 @@ class Batch:
         reader = Reader(data)
         return cls.read(reader, INT64_MAX).with_missing(reader.signed())
 
-    def __reduce__(self) -> Any:
+    def __reduce__(self) -> tuple[object, ...]:
         return Batch.from_bytes, (self.to_bytes(),)
 
     def _add_up(self) -> tuple[int, int]:
         if self._weights is None or not len(self):
             return len(self), len(self)
         if self._sums is None:
-            weights = self._weights
-            least, most = int(weights.min()), int(weights.max())
-            if max(most, -least) * len(weights) > INT64_MAX:
-                self._sums = sum(weights.tolist()), sum(map(abs, weights.tolist()))
-            else:
-                total = int(weights.sum())
-                self._sums = total, total if least >= 0 else int(np.abs(weights).sum())
+            total, mass, bits = kernels.add_up(frozen(self._weights))
+            if not 0 <= bits * len(self) <= INT64_MAX:  # Those sums may have wrapped round.
+                weights = self._weights.tolist()
+                total, mass = sum(weights), sum(map(abs, weights))
+            self._sums = total, mass
         return self._sums

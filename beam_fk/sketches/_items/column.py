@@ -4,14 +4,26 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from beam_fk.sketches._items import kernels
 from beam_fk.sketches._items.decode import decode
-from beam_fk.sketches._items.kinds import COUNT, FIRST_BYTE_KIND, NONE, PART_HEADER, SALTS, TUPLE
-from beam_fk.sketches._toolkit import Bytes, Ints, Keys, Reader, Writer, frozen, mix_all, require
+from beam_fk.sketches._items.kinds import NONE, PART_HEADER, SALTS, TUPLE
+from beam_fk.sketches._toolkit import (
+    Bools,
+    Bytes,
+    Ints,
+    Keys,
+    Reader,
+    Writer,
+    frozen,
+    mix_all,
+    require,
+)
+
+Rows = NDArray[np.integer] | Bools | slice
 
 _NO_DATA = frozen(np.empty(0, np.uint8))
-_LONGEST_ITEM = 2**31 - 1
 
 
 class Column(NamedTuple):
@@ -49,7 +61,9 @@ class Column(NamedTuple):
         return cls.of_keys(np.zeros(rows, np.uint64))
 
     @classmethod
-    def of_spans(cls, kind: int | Bytes, starts: Ints, stops: Ints, data: Any) -> "Column":
+    def of_spans(
+        cls, kind: int | Bytes, starts: Ints, stops: Ints, data: bytes | Bytes
+    ) -> "Column":
         kinds = np.full(len(starts), kind, np.uint8)
         keys, data = np.empty(len(starts), np.uint64), frozen(np.frombuffer(data, np.uint8))
         kernels.hash_spans(kinds, starts, stops, data, keys)
@@ -70,7 +84,7 @@ class Column(NamedTuple):
         starts, stops = _spans(sizes)
         data, places = np.empty(sizes.sum(), np.uint8), starts.copy()
         for part in parts:
-            kernels.write_part_headers(part.kinds, part._words(), part.sizes, data, places)
+            kernels.write_part_headers(part.kinds, part.words(), part.sizes, data, places)
             places += PART_HEADER
             kernels.copy_spans(part.data, part.starts, part.stops, data, places)
             places += part.sizes
@@ -95,7 +109,7 @@ class Column(NamedTuple):
         data = frozen(np.concatenate(parts))
         return cls(keys, kinds, np.concatenate(starts), np.concatenate(stops), data)
 
-    def take(self, rows: Any) -> "Column":
+    def take(self, rows: Rows) -> "Column":
         """Select by row numbers, a mask, or a slice with no step."""
         keys, kinds = self.keys[rows], self.kinds[rows]
         if not len(self.data):
@@ -103,12 +117,17 @@ class Column(NamedTuple):
             return Column(keys, kinds, empty, empty, _NO_DATA)
         return Column(keys, kinds, self.starts[rows], self.stops[rows], self.data)
 
-    def without(self, mask: Any) -> "Column":
+    def without(self, mask: Bools) -> "Column":
         """Give the masked rows the kind NONE. Their keys stay."""
         if not mask.any():
             return self
         keep = ~mask
         return self._replace(kinds=self.kinds * keep, stops=self.starts + self.sizes * keep)
+
+    def followed_by(self, other: "Column", rows: Ints) -> "Column":
+        """Copy out some rows of two columns, numbered as if the other's came after these."""
+        *arrays, data = kernels.gather(kernels.Spans(*self), kernels.Spans(*other), rows)
+        return Column._make((*arrays, frozen(data)))
 
     def replacing(self, rows: Ints, other: "Column") -> "Column":
         order = np.arange(self.rows)
@@ -126,47 +145,34 @@ class Column(NamedTuple):
 
     def values(self) -> list[Any]:
         data = self.data.data
-        fields = (self.kinds, self._words(), self.starts, self.stops)
+        fields = (self.kinds, self.words(), self.starts, self.stops)
         rows = zip(*(field.tolist() for field in fields), strict=True)
         return [decode(kind, word, bytes(data[start:stop])) for kind, word, start, stop in rows]
 
     def write(self, writer: Writer) -> None:
         """Store each item's content, or its key where that is all there is."""
         writer.blob(self.kinds.tobytes())
-        unnamed, has_bytes = (
-            self.kinds == NONE,
-            self.kinds >= FIRST_BYTE_KIND,
-        )
-        writer.keys(self.keys[unnamed])
-        writer.ints(self._words()[~unnamed & ~has_bytes])
-        writer.ints(self.sizes[has_bytes])
-        writer.blob(self.compact().data.tobytes())
+        bare_keys, words, lengths, data = kernels.contents_of(kernels.Spans(*self))
+        writer.keys(bare_keys)
+        writer.ints(words)
+        writer.ints(lengths)
+        writer.blob(data.tobytes())
 
     @classmethod
     def read(cls, reader: Reader, most: int) -> "Column":
         kinds = np.frombuffer(reader.blob(most), np.uint8).copy()
         rows = len(kinds)
         bare_keys, words, lengths = reader.keys(rows), reader.ints(rows), reader.ints(rows)
-        unnamed, has_bytes = kinds == NONE, kinds >= FIRST_BYTE_KIND
-        has_word = ~unnamed & ~has_bytes
-        counts = [np.count_nonzero(mask) for mask in (unnamed, has_word, has_bytes)]
-        require(counts == [len(bare_keys), len(words), len(lengths)], "items")
-        require(kinds.max(initial=0) < COUNT, "item kinds")
-        require(lengths.view(np.uint64).max(initial=0) <= _LONGEST_ITEM, "item lengths")
-        data = reader.blob(int(lengths.sum()))
-        require(len(data) == lengths.sum(), "item lengths")
-        if len(lengths):
-            sizes = np.zeros(rows, np.int64)
-            sizes[has_bytes] = lengths
-            column = cls.of_spans(kinds, *_spans(sizes), data)
-        else:
-            column = cls.of_nothing(rows)._replace(kinds=kinds)
-        column.keys[unnamed] = bare_keys
-        salted = words.view(np.uint64) ^ SALTS[kinds[has_word]]
-        column.keys[has_word] = mix_all(frozen(salted), np.uint64(0))
-        return column
+        require((size := kernels.total_length(lengths)) >= 0, "item lengths")
+        require(len(data := np.frombuffer(reader.blob(size), np.uint8)) == size, "item lengths")
+        starts, stops = np.empty(rows, np.int64), np.empty(rows, np.int64)
+        spans = kernels.Spans(np.empty(rows, np.uint64), kinds, starts, stops, data)
+        contents = kernels.Contents(bare_keys, words, lengths, data)
+        require(kernels.fill_from(contents, spans), "items")
+        return cls(*spans)
 
-    def _words(self) -> Ints:
+    def words(self) -> Ints:
+        """Return the number behind each key. It means something only for a word kind."""
         words = np.empty(self.rows, np.uint64)
         kernels.words_of(self.keys, self.kinds, words)
         return words.view(np.int64)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beam_fk.sketches._items.column import Column
-from beam_fk.sketches._items.numbers import from_floats, from_integers, from_times
+from beam_fk.sketches._items.numbers import count_codes, from_floats, from_integers, from_times
 from beam_fk.sketches._items.python import from_list
 from beam_fk.sketches._toolkit import INT64_MAX, Ints
 
@@ -23,7 +23,7 @@ class WeightOverflowError(OverflowError, ValueError):
             "use smaller weights, such as a coarser unit"
         )
 
-    def __reduce__(self) -> Any:
+    def __reduce__(self) -> tuple[object, ...]:
         return type(self), ()
 
 
@@ -36,6 +36,9 @@ def column_of(items: Any) -> Column:
         from beam_fk.sketches._items.arrow import from_arrow
 
         return from_arrow(items)
+    if _library(items) == "polars" and str(getattr(items, "dtype", "")) != "Object":
+        with contextlib.suppress(AttributeError, ValueError):  # Arrow lacks some of its types.
+            return column_of(items.to_arrow())
     if _library(items) == "pandas" and hasattr(items, "to_numpy") and hasattr(items, "__len__"):
         return _from_pandas(items)
     if isinstance(items, Mapping):
@@ -51,7 +54,20 @@ def column_of(items: Any) -> Column:
     return from_list(list(items))
 
 
-def _library(value: Any) -> str:
+def counts_of(items: object) -> tuple[Column, Ints] | None:
+    """Return the values of a dictionary-encoded array and their counts, or None for any other."""
+    if _library(items) == "pyarrow":
+        from beam_fk.sketches._items.arrow import dictionary_counts
+
+        return dictionary_counts(items)
+    if _library(items) == "pandas" and str(getattr(items, "dtype", "")) == "category":
+        values: Any = getattr(items, "array", items)
+        if len(values.categories) <= len(values):  # A missing value has the code -1.
+            return count_codes(_from_pandas(values.categories), np.asarray(values.codes))
+    return None
+
+
+def _library(value: object) -> str:
     return type(value).__module__.partition(".")[0]
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from beam_fk.sketches._items import kinds
+from beam_fk.sketches._items.standins import NanoTime, member_named
 from beam_fk.sketches._toolkit import damaged
 
 
@@ -41,6 +42,8 @@ def _nanoseconds(value: Any, zone: str | None = None) -> Any:
 
 
 def _time(nanoseconds: int) -> datetime.time:
+    if nanoseconds % 1000:
+        return NanoTime.of(nanoseconds)
     return (datetime.datetime.min + datetime.timedelta(microseconds=nanoseconds // 1000)).time()
 
 
@@ -76,4 +79,5 @@ _FROM_BYTES: dict[int, Callable[[bytes], Any]] = {
     kinds.DECIMAL: lambda data: decimal.Decimal(data.decode("ascii")),
     kinds.UUID: lambda data: uuid.UUID(bytes=data),
     kinds.TUPLE: _tuple,
+    kinds.ENUM: lambda data: member_named(data.decode()),
 }

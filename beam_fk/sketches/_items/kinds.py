@@ -28,7 +28,8 @@ BIG_INT = 13  # Outside int64: little-endian two's complement.
 DECIMAL = 14  # Equal to no int and no float: ASCII digits, "E", and an exponent.
 UUID = 15
 TUPLE = 16  # For each part: its kind, its word or length in 8 bytes, and its bytes.
+ENUM = 17  # The names of its class and of the member, as in "Color.RED".
 
-COUNT = 17
+COUNT = 18
 PART_HEADER = 9
 SALTS = np.array([derive(kind, "item kind") for kind in range(COUNT)], np.uint64)

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from beam_fk.sketches._items import kinds
+from beam_fk.sketches._items import kernels, kinds
 from beam_fk.sketches._items.column import Column
+from beam_fk.sketches._toolkit import Ints, frozen
 
 
 def from_integers(array: NDArray) -> Column:
@@ -55,3 +56,10 @@ def from_times(array: NDArray, zoned: bool = False) -> Column:
         nanos = Column.of_words(kind + kinds.NANO, array[inexact].astype(np.int64))
         column = column.replacing(inexact, nanos)
     return column.without(missing)
+
+
+def count_codes(values: Column, codes: NDArray[np.integer]) -> tuple[Column, Ints]:
+    """Count places in a list of values, and in a last row those that are negative or missing."""
+    counts = np.zeros(values.rows + 1, np.int64)
+    kernels.count_codes(frozen(codes).view(f"u{codes.itemsize}"), counts)
+    return Column.concat([values, Column.of_nothing(1)]), counts

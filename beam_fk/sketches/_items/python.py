@@ -5,6 +5,8 @@ import collections
 import contextlib
 import datetime
 import decimal
+import enum
+import functools
 import uuid
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -19,6 +21,7 @@ from beam_fk.sketches._items.numbers import (
     from_integers,
     from_times,
 )
+from beam_fk.sketches._items.standins import MemberName, name_of, nanoseconds_of
 from beam_fk.sketches._toolkit import INT64_MAX, frozen
 
 Convert = Callable[[Any], Column]
@@ -62,13 +65,12 @@ def _converter(kind: type) -> Convert:
     for bases, convert in _CONVERTERS:
         if issubclass(kind, bases):
             return convert
-    if any(
-        (base.__module__, base.__name__) == ("apache_beam.pvalue", "Row") for base in kind.mro()
-    ):
-        return lambda rows: _tuples([tuple(row) for row in rows])
+    for base in kind.mro():
+        if known := _BEAM_CONVERTERS.get((base.__module__, base.__name__)):
+            return known
     raise TypeError(
         f"{kind.__name__} is not a type of item; map each value to a number, str, bytes, date, "
-        "datetime or UUID, or to a tuple of those"
+        "datetime, UUID or enum, or to a tuple of those"
     )
 
 
@@ -158,8 +160,18 @@ def _dates(items: Sequence[datetime.date]) -> Column:
 def _clock_times(items: Sequence[datetime.time]) -> Column:
     if any(item.tzinfo for item in items):
         raise TypeError("a time of day with a time zone is not an item; use a datetime or text")
-    micros = [((t.hour * 60 + t.minute) * 60 + t.second) * 1_000_000 + t.microsecond for t in items]
-    return Column.of_words(kinds.TIME, np.array(micros, np.int64) * 1000)
+    return Column.of_words(kinds.TIME, np.array(list(map(nanoseconds_of, items)), np.int64))
+
+
+def _members(items: Sequence[enum.Enum | MemberName]) -> Column:
+    names = {member: name_of(member).encode() for member in set(items)}
+    return Column.of_blobs(kinds.ENUM, [names[item] for item in items])
+
+
+def _beam_times(kind: int, items: Sequence[Any]) -> Column:
+    """Beam's Timestamp is an instant in UTC, and its Duration a timedelta."""
+    nanos = [item.nanos if hasattr(item, "nanos") else 1000 * item.micros for item in items]
+    return _spans_of_time(kind, [each // 1000 for each in nanos], [each % 1000 for each in nanos])
 
 
 def _numpy_times(items: Sequence[Any]) -> Column:
@@ -189,4 +201,11 @@ _CONVERTERS: list[tuple[Any, Convert]] = [
     (datetime.time, _clock_times),
     (decimal.Decimal, _decimals),
     (uuid.UUID, lambda items: Column.of_blobs(kinds.UUID, [item.bytes for item in items])),
+    ((enum.Enum, MemberName), _members),
 ]
+# By name, since this package never imports Beam.
+_BEAM_CONVERTERS: dict[tuple[str, str], Convert] = {
+    ("apache_beam.pvalue", "Row"): lambda rows: _tuples([tuple(row) for row in rows]),
+    ("apache_beam.utils.timestamp", "Timestamp"): functools.partial(_beam_times, kinds.INSTANT),
+    ("apache_beam.utils.timestamp", "Duration"): functools.partial(_beam_times, kinds.DURATION),
+}

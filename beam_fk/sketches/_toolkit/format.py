@@ -2,13 +2,13 @@
 
 import struct
 import threading
-from typing import Any
 
 import numpy as np
 import zstandard
 from numpy.typing import DTypeLike, NDArray
 
-from beam_fk.sketches._toolkit.arrays import INT64_MAX, Floats, Ints, Keys
+from beam_fk.sketches._toolkit.arrays import INT64_MAX, Bytes, Floats, Ints, Keys, frozen
+from beam_fk.sketches._toolkit.jit import kernel
 
 # What `Writer` writes. A `Reader` may be given any version up to this one.
 VERSION = 2
@@ -35,7 +35,7 @@ def damaged(what: str) -> ValueError:
     return ValueError(f"the sketch is damaged (bad {what}); restore it or build it again")
 
 
-def require(condition: Any, what: str) -> None:
+def require(condition: object, what: str) -> None:
     if not condition:
         raise damaged(what)
 
@@ -66,14 +66,12 @@ class Writer:
 
     def ints(self, array: NDArray) -> None:
         """Write integers as zigzag byte planes, so that small ones of either sign cost little."""
-        values = np.asarray(array, np.int64).ravel()
-        self.varint(len(values))
+        self.varint(len(values := np.asarray(array, np.int64).ravel()))
         if len(values):
-            zigzag = ((values << 1) ^ (values >> 63)).view(np.uint64)
-            planes = max(1, (int(zigzag.max()).bit_length() + 7) // 8)
-            self.varint(planes)
-            for plane in range(planes):
-                self._blob(zigzag.view(np.uint8)[plane::8].tobytes(), _CODECS.numbers)
+            planes = _to_planes(frozen(values))
+            self.varint(len(planes))
+            for plane in planes:
+                self._blob(plane.tobytes(), _CODECS.numbers)
 
     def keys(self, array: NDArray) -> None:
         self._blob(np.asarray(array, "<u8").tobytes(), None)
@@ -108,6 +106,10 @@ class Reader:
         require(self._position == len(self._data), "length")
 
     def varint(self, most: int = INT64_MAX) -> int:
+        at = self._position
+        if at < len(self._data) and (number := self._data[at]) < 0x80 and number <= most:
+            self._position = at + 1
+            return number
         number = 0
         for shift, byte in enumerate(self._data[self._position : self._position + 10]):
             number |= (byte & 0x7F) << (7 * shift)
@@ -125,20 +127,21 @@ class Reader:
         return struct.unpack("<d", self._take(8))[0]
 
     def blob(self, most: int) -> bytes:
-        length, compressed = divmod(self.varint(), 2)
-        stored = self._take(length)
-        data = _expand(stored, most) if compressed else bytes(stored)
-        require(len(data) <= most, "size")
+        if not (head := self.varint()):
+            return b""
+        stored = self._take(head >> 1)
+        data = _expand(stored, most) if head & 1 else bytes(stored)
+        if len(data) > most:
+            raise damaged("size")
         return data
 
     def ints(self, most: int) -> Ints:
-        length = self.varint(most)
-        planes = [self.blob(length) for _ in range(self.varint(8) if length else 0)]
-        require({len(plane) for plane in planes} == {length} or not length, "array")
-        zigzag = np.zeros(length, np.uint64)
-        for index, plane in enumerate(planes):
-            zigzag.view(np.uint8)[index::8] = np.frombuffer(plane, np.uint8)
-        return (zigzag >> np.uint64(1)).view(np.int64) ^ -(zigzag.view(np.int64) & 1)
+        if not (length := self.varint(most)):
+            return np.empty(0, np.int64)
+        planes = [self.blob(length) for _ in range(self.varint(8))]
+        data = b"".join(planes)
+        require(planes and len(data) == length * len(planes), "array")
+        return _from_planes(np.frombuffer(data, np.uint8), length)
 
     def keys(self, most: int) -> Keys:
         return self._array(np.dtype("<u8"), most)
@@ -158,7 +161,8 @@ class Reader:
 
     def _take(self, length: int) -> memoryview:
         start, self._position = self._position, self._position + length
-        require(self._position <= len(self._data), "length")
+        if self._position > len(self._data):
+            raise damaged("length")
         return self._data[start : self._position]
 
 
@@ -174,3 +178,31 @@ def _expand(frame: memoryview, most: int) -> bytes:
         raise damaged("compressed data") from None
     require(len(data) == size, "size")
     return data
+
+
+@kernel
+def _to_planes(values: Ints) -> Bytes:
+    bits = np.uint64(0)
+    for value in values:
+        bits |= np.uint64((value << 1) ^ (value >> 63))
+    count = 1
+    while count < 8 and bits >> np.uint64(8 * count):
+        count += 1
+    planes = np.empty((count, len(values)), np.uint8)
+    for plane in range(count):
+        row, shift = planes[plane], np.uint64(8 * plane)
+        for i in range(len(values)):
+            row[i] = np.uint64((values[i] << 1) ^ (values[i] >> 63)) >> shift
+    return planes
+
+
+@kernel
+def _from_planes(planes: Bytes, length: int) -> Ints:
+    values = np.zeros(length, np.int64)
+    for plane in range(len(planes) // length):
+        row, shift = planes[plane * length : (plane + 1) * length], 8 * plane
+        for i in range(length):
+            values[i] |= np.int64(row[i]) << shift
+    for i in range(length):
+        values[i] = np.int64(np.uint64(values[i]) >> np.uint64(1)) ^ -(values[i] & 1)
+    return values
