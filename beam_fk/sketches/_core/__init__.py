@@ -23,7 +23,7 @@ from beam_fk.sketches._core.results import (
     none_stands_out,
     skew_of,
 )
-from beam_fk.sketches._core.shards import MOST_SHARDS, partition, split
+from beam_fk.sketches._core.shards import MOST_SHARDS, partition, split, weighted_sum
 from beam_fk.sketches._core.sketch import Sketch, create, from_bytes, joined_shards, snapshot
 from beam_fk.sketches._core.state import Function, Method, Parameters, State, Totals
 
@@ -64,4 +64,5 @@ __all__ = [
     "skew_of",
     "snapshot",
     "split",
+    "weighted_sum",
 ]

@@ -85,9 +85,16 @@ class Exact:
         return exactly(counts.weights[counts.keys == key].sum())
 
     def among(self, items: Batch, k: int) -> list[HeavyHitter]:
+        counts = self.counts_of(items.keys)
+        return exact_hitters(items.with_weights(counts).take(np.flatnonzero(counts)), k)
+
+    def counts_of(self, keys: Keys) -> Ints:
         counts = self.tally.batch
-        _, ours, given = np.intersect1d(counts.keys, items.keys, True, return_indices=True)
-        return exact_hitters(items.take(given).with_weights(counts.weights[ours]), k)
+        if not len(counts):
+            return np.zeros(len(keys), np.int64)
+        order = np.argsort(counts.keys)
+        rows = order[np.minimum(np.searchsorted(counts.keys[order], keys), len(order) - 1)]
+        return counts.weights[rows] * (counts.keys[rows] == keys)
 
     def duplicates(self) -> Estimate:
         return exactly(self.tally.batch.mass - len(self.tally.batch))

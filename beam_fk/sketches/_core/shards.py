@@ -59,7 +59,7 @@ class Sharded:
         return sum(state.stored_bytes() for state, _ in self.shards)
 
     def moment(self, p: float) -> Estimate:
-        return _weighted_sum([(1.0, state.moment(p)) for state, _ in self.shards], 0.0)
+        return weighted_sum([(1.0, state.moment(p)) for state, _ in self.shards], 0.0)
 
     def entropy(self) -> Estimate:
         """Use the chain rule: the entropy of the choice of shard, plus that within it."""
@@ -69,7 +69,7 @@ class Sharded:
             for state, totals in self.shards
             if totals.count
         ]
-        return _weighted_sum(parts, sum(share * math.log2(1 / share) for share, _ in parts))
+        return weighted_sum(parts, sum(share * math.log2(1 / share) for share, _ in parts))
 
     def heavy_hitters(self, k: int) -> list[HeavyHitter]:
         hitters = [each for state in self._answering() for each in state.heavy_hitters(k)]
@@ -83,6 +83,7 @@ class Sharded:
         return [cast(Answering, state) for state, _ in self.shards]
 
 
-def _weighted_sum(parts: Sequence[tuple[float, Estimate]], offset: float) -> Estimate:
+def weighted_sum(parts: Sequence[tuple[float, Estimate]], offset: float) -> Estimate:
+    """Add estimates, each times a weight of 0 or more. Their errors may be correlated."""
     value, lower, upper = (offset + sum(w * part[i] for w, part in parts) for i in range(3))
     return Estimate(value, lower, upper, all(part.exact for _, part in parts))

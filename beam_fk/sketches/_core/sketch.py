@@ -149,10 +149,14 @@ class Sketch:
         return self._asked("sum_of").sum_of(checks.check_function(g))
 
     def support(self) -> dict[Any, int] | None:
-        """Return every item's frequency while the sketch is exact, and None after that."""
+        """Return every item's frequency while the sketch is exact, and None after that.
+
+        `few-writes` goes on for as long as the distinct items are few, with estimated counts.
+        """
         support: dict[Any, int] = {}
         for state, _ in self.internal.shards():
-            if not isinstance(state, Exact) or (part := state.support()) is None:
+            able = isinstance(state, Exact) or self.internal.can("support")
+            if not able or (part := cast(Answering, state).support()) is None:
                 return None
             support |= part
         return support

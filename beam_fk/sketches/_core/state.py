@@ -2,13 +2,13 @@
 
 import dataclasses
 from collections.abc import Callable, Set
-from typing import NamedTuple, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
 from beam_fk.sketches._core.results import Estimate, HeavyHitter, Overlap
 from beam_fk.sketches._items import Batch
-from beam_fk.sketches._toolkit import Floats, Reader, Writer
+from beam_fk.sketches._toolkit import Floats, Ints, Keys, Reader, Writer
 
 Function = Callable[[Floats], Floats]
 
@@ -76,6 +76,11 @@ class Answering(State, Protocol):
 
     def among(self, items: Batch, k: int) -> list[HeavyHitter]:
         """Rank some distinct items, leaving out those whose count is 0."""
+
+    def counts_of(self, keys: Keys) -> Ints:
+        """Return the counts that `among` ranks by."""
+
+    def support(self) -> dict[Any, int] | None: ...
 
     def duplicates(self) -> Estimate: ...
 

@@ -22,7 +22,7 @@ from beam_fk.sketches._recursive.reading import Frequencies, Reading, Z
 from beam_fk.sketches._recursive.spectrum import Measured, Spectrum
 from beam_fk.sketches._recursive.summary import Summary, deepened
 from beam_fk.sketches._recursive.sums import Function, Sample
-from beam_fk.sketches._toolkit import Ints
+from beam_fk.sketches._toolkit import Ints, Keys
 
 # An interval is never narrower than the rounding in its own sums.
 _ROUNDING = 1e-12
@@ -147,8 +147,12 @@ class Answers:
         signed = self._signed or other._signed
         return join_size(self._reading, other._reading, signed)
 
+    def counts_of(self, keys: Keys) -> Ints:
+        return self._bounds(self._reading.look_up(keys), chosen=False)[0]
+
     def among(self, items: Batch, k: int) -> list[HeavyHitter]:
         counts, lowers, uppers = self._bounds(self._reading.look_up(items.keys), chosen=True)
+        counts = np.clip(self.counts_of(items.keys), lowers, uppers)
         rows = ranked(items.keys, counts, k)
         rows = rows[counts[rows] != 0]
         figures = (figure[rows].tolist() for figure in (counts, lowers, uppers))

@@ -11,7 +11,7 @@ from beam_fk.sketches._recursive.rows import ROWS, Layout, width_for
 from beam_fk.sketches._recursive.summary import Summary
 from beam_fk.sketches._recursive.sums import Function
 from beam_fk.sketches._recursive.table import Table
-from beam_fk.sketches._toolkit import Reader, Writer
+from beam_fk.sketches._toolkit import Ints, Keys, Reader, Writer
 
 _QUERIES = frozenset(
     {"moment", "entropy", "heavy_hitters", "frequency", "sum_of", "join_size"}
@@ -72,6 +72,9 @@ class RecursiveState:
 
     def among(self, items: Batch, k: int) -> list[HeavyHitter]:
         return self.answers().among(items, k)
+
+    def counts_of(self, keys: Keys) -> Ints:
+        return self.answers().counts_of(keys)
 
     def duplicates(self) -> Estimate:
         return self.sum_of(lambda sizes: sizes - 1)
