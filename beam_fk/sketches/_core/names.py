@@ -20,7 +20,8 @@ class NameBook:
     def keep(self, keys: Keys, batch: Batch) -> None:
         """Forget all but these keys, and learn the values of the new ones from the batch."""
         known = self._column
-        wanted = np.unique(keys)
+        wanted = np.sort(keys)  # np.unique would hash them, which is slower.
+        wanted = wanted[np.append(True, wanted[1:] != wanted[:-1])[: len(wanted)]]
         if np.array_equal(wanted, known.keys):
             return
         kept = known.take(np.flatnonzero(np.isin(known.keys, wanted, assume_unique=True)))
@@ -31,9 +32,15 @@ class NameBook:
         self._column = kept.take(np.argsort(kept.keys)).compact()
 
     def item(self, key: int | np.uint64) -> Any:
-        row = int(np.searchsorted(self._column.keys, np.uint64(key)))
-        found = self._column.take(slice(row, row + 1))
-        return found.values()[0] if found.rows and found.keys[0] == np.uint64(key) else None
+        return self.items(np.array([key], np.uint64))[0]
+
+    def items(self, keys: Keys) -> list[Any]:
+        """Return each key's value, or None where it is not known."""
+        known = self._column
+        if not known.rows:
+            return [None] * len(keys)
+        found = known.take(np.minimum(np.searchsorted(known.keys, keys), known.rows - 1))
+        return found.without(found.keys != keys).values()
 
     def write(self, writer: Writer) -> None:
         self._column.write(writer)
