@@ -7,7 +7,7 @@ probability that grows with its count, and then stands for those that left, so n
 
 import numpy as np
 
-from beam_fk.sketches._few_writes.sample_and_hold import BORN, COUNT, CREDIT, MISSED, SPAN
+from beam_fk.sketches._few_writes.table import BORN, COUNT, CREDIT, MISSED, SPAN
 
 # Each eviction rewrites part of the table, so it makes room for a good many new counters.
 _KEPT_SHARE = 0.7

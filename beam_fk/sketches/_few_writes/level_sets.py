@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from beam_fk.sketches._few_writes.sample_and_hold import COUNT, CREDIT, MISSED, SPAN, VARIANCE
+from beam_fk.sketches._few_writes.table import COUNT, CREDIT, MISSED, SPAN, VARIANCE
 
 # Level sets end at these counts: each small one, then eight to a doubling.
 _BOUNDS = np.unique(np.append(0, np.floor(2.0 ** (np.arange(8 * 66) / 8))))
@@ -48,9 +48,11 @@ class LevelSets:
         self._scales = trust / (self._shares @ trust)
 
     def norm(self, p: float) -> float:
-        """Return the L_p norm, roughly. It is never less than the largest count."""
-        norm = self.unit * max(self._sum(p, self._integrals(p)), 0.0) ** (1 / p)
-        return float(max(norm, self._counts.max(initial=1)))
+        """Return the L_p norm, roughly, or F_p below p = 1, where the norm may be vast."""
+        total = float(np.sum(self._parts(p, self._integrals(p), self._counts)))
+        if p < 1:
+            return float(max(total * self.unit**p, 1))
+        return float(max(self.unit * total ** (1 / p), self._counts.max(initial=1)))
 
     def moment(self, p: float) -> tuple[float, float]:
         """Return the sum of (f / unit)^p, and its standard deviation."""

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beam_fk.sketches._core import Estimate, between
+from beam_fk.sketches._few_writes.tuning import Sizes
 from beam_fk.sketches._stable import LEAST_P, estimate_moment, log2_quantiles, projections_for
 from beam_fk.sketches._toolkit import (
     Reader,
@@ -43,13 +44,25 @@ _NODES = 256  # In the table of the stable law.
 _EMPTY = -(2**52)  # The exponent of a counter that holds nothing.
 _HALF = np.uint64(32)
 _SLACK = 1 + 1e-6  # Keeps a bound true in spite of rounding.
-_MEMO_ITEMS = 2048
+_MEMO_ITEMS = 128
+# With more steps of their counters than this to an e-fold of the stream, projections are slow.
+_MOST_STEPS = 450_000
+
+
+class _Drawing(NamedTuple):
+    """What fixes the draws and the counters' steps."""
+
+    p: float
+    law: np.ndarray
+    growth: float  # A counter's step, as a share of its value.
+    salt: np.uint64
+    coin_salt: np.uint64
 
 
 class _Memo(NamedTuple):
     """Bounds for items that come often. They save time, change no result, and are not stored.
 
-    A stream of few items leaves some counters tiny, and then the bound for any item is useless.
+    A stream of a few dominant items leaves some counters tiny, and then the bound for any item is useless.
     """
 
     owners: np.ndarray
@@ -114,10 +127,9 @@ def _draw(hashed: np.uint64, rank: int, k: int, law: np.ndarray, p: float) -> tu
 
 
 @kernel
-def _bound_any_item(
-    sums: np.ndarray, law: np.ndarray, p: float, growth: float, bounds: np.ndarray
-) -> float:
+def _bound_any_item(sums: np.ndarray, drawing: _Drawing, bounds: np.ndarray) -> float:
     """Bound each block's chance of a write by its largest draw and the least sum. Return that."""
+    p, law, growth, _, _ = drawing
     least = sums.min()
     bounds[0] = np.inf
     for block in range(1, len(bounds)):
@@ -128,9 +140,10 @@ def _bound_any_item(
 
 @kernel
 def _bound_one_item(
-    hashed: np.uint64, sums: np.ndarray, law: np.ndarray, p: float, growth: float, out: np.ndarray
+    hashed: np.uint64, sums: np.ndarray, drawing: _Drawing, out: np.ndarray
 ) -> None:
     """Find each block's largest chance of a write. Sums only grow, so it stays a bound."""
+    p, law, growth, _, _ = drawing
     k = len(sums) // 2
     for block in range(len(out)):
         largest = -np.inf
@@ -145,20 +158,17 @@ def _project(
     items: np.ndarray,
     weights: np.ndarray,
     position: int,
-    p: float,
-    law: np.ndarray,
-    growth: float,
-    salt: np.uint64,
-    coin_salt: np.uint64,
+    drawing: _Drawing,
     exponents: np.ndarray,
     memo: _Memo,
 ) -> int:
     """Add the updates to Morris counters of base 1 + growth. Returns the state changes made."""
+    p, law, growth, salt, coin_salt = drawing
     k, step = len(exponents) // 2, math.log2(1 + growth)
     sums = _log2_sums(exponents, step)
     owners, own_bounds, wasted = memo
     bounds = np.empty(own_bounds.shape[1])
-    least, changes = _bound_any_item(sums, law, p, growth, bounds), 0
+    least, changes = _bound_any_item(sums, drawing, bounds), 0
     for row in range(len(items)):
         weight, coins = weights[row], toss(coin_salt, position)
         position += weight
@@ -199,13 +209,14 @@ def _project(
                 changed, raised_least = True, raised_least or held == least
         changes += changed
         if raised_least:
-            least = _bound_any_item(sums, law, p, growth, bounds)
+            least = _bound_any_item(sums, drawing, bounds)
         if wasted[entry] > k:
             owners[entry], wasted[entry] = hashed, 0
-            _bound_one_item(hashed, sums, law, p, growth, own_bounds[entry])
+            _bound_one_item(hashed, sums, drawing, own_bounds[entry])
     return changes
 
 
+@functools.lru_cache(maxsize=64)
 def projection_count(p: float, epsilon: float) -> int:
     """Return a prime number of projections, so that every stride visits them all."""
     k = max(projections_for(p, _SIZING_SHARE * epsilon), _LEAST_PROJECTIONS)
@@ -214,44 +225,52 @@ def projection_count(p: float, epsilon: float) -> int:
     return k
 
 
+def _growth(p: float, epsilon: float) -> float:
+    # The two counters of a projection exceed their difference by about this factor. Their noise is
+    # symmetric, so it biases the answer only by its variance, which is growth / 2.
+    cancelling = math.tan(math.pi * p / 2) / 2 * -math.expm1(-_LOG_ITEMS * (1 - p) / p)
+    return _GROWTH * min(epsilon, 0.25) / (1 + cancelling) ** 2
+
+
+def projects(p: float, epsilon: float) -> bool:
+    """Whether a new sketch with these arguments takes up projections when its counters run out."""
+    if p >= 1:
+        return False
+    # At worst, every counter of either kind takes all its steps each time the stream grows e-fold.
+    steps = 2 * projection_count(p, epsilon) / _growth(p, epsilon)
+    return steps <= min(Sizes.of(p, epsilon).counters / min(epsilon, 0.25), _MOST_STEPS)
+
+
 class MorrisProjections:
-    """Everything that the method keeps for p < 1."""
+    """The exponents of two Morris counters for each projection."""
 
     def __init__(self, p: float, epsilon: float, seed: int) -> None:
-        self._p = max(float(p), LEAST_P)
+        self._p, self._growth = max(float(p), LEAST_P), _growth(p, epsilon)
         self._salts = derive(seed, "few-writes draws"), derive(seed, "few-writes projection coins")
-        # The two counters of a projection exceed their difference by about this factor. Their
-        # noise is symmetric, so it biases the answer only by its variance, which is growth / 2.
-        cancelling = math.tan(math.pi * p / 2) / 2 * -math.expm1(-_LOG_ITEMS * (1 - p) / p)
-        self._growth = _GROWTH * min(epsilon, 0.25) / (1 + cancelling) ** 2
         self._size = 2 * projection_count(p, epsilon)
         self._memo = _Memo.empty(self._size // 2)
-        self._position = 0
+        self.position = 0
 
     @property
     def nbytes(self) -> int:
         return self._exponents.nbytes
 
-    def start(self, keys: np.ndarray, counts: np.ndarray) -> None:
-        """Begin from exact counts."""
+    def start(self, keys: np.ndarray, counts: np.ndarray, position: int) -> None:
+        """Begin from the counts of a stream whose total weight is `position`."""
         self._exponents = np.full(self._size, _EMPTY, np.int64)
+        # Coins are hashes of the position, and these lie before any that an update will toss.
+        self.position = -position
         self.absorb(keys, counts)
+        self.position = position
 
     def absorb(self, items: np.ndarray, weights: np.ndarray) -> int:
         """Take updates, and return how many of them changed the state."""
-        position, p = self._position, self._p
-        self._position += int(weights.sum())
-        return _project(
-            items,
-            weights,
-            position,
-            p,
-            _law(p),
-            self._growth,
-            *self._salts,
-            self._exponents,
-            self._memo,
+        position, drawing = (
+            self.position,
+            _Drawing(self._p, _law(self._p), self._growth, *self._salts),
         )
+        self.position += int(weights.sum())
+        return _project(items, weights, position, drawing, self._exponents, self._memo)
 
     def moment(self) -> Estimate:
         sums = _log2_sums(self._exponents, math.log2(1 + self._growth))
@@ -260,14 +279,14 @@ class MorrisProjections:
         with np.errstate(divide="ignore"):
             sizes = larger + np.log2(1 - np.exp2(gaps))
         ends = estimate_moment(self._p, sizes, inflation=_INFLATION)
-        total = float(self._position)
+        total = float(self.position)
         return between(*np.clip(ends, total**self._p, total))
 
     def write(self, writer: Writer) -> None:
         writer.fixed(self._exponents)
 
     def read(self, reader: Reader, position: int) -> None:
-        self._position = position
+        self.position = position
         self._exponents = reader.fixed(np.int64, self._size)
         within = (self._exponents >= _EMPTY) & (self._exponents < -_EMPTY)
         require(bool(within.all()), "counters")

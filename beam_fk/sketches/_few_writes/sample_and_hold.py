@@ -1,8 +1,7 @@
 """SampleAndHold and FullSampleAndHold, an update at a time (Algorithms 1 and 2).
 
 An update whose item has a Morris counter may advance it. One whose item waits in a reservoir starts
-a counter. Any other is sampled with a small probability, into the reservoir of one of several
-substreams. The thinner the substream, the longer a sample waits there for its item to return.
+a counter. Any other is sampled with a small probability, into the reservoir of one substream.
 """
 
 import math
@@ -10,10 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beam_fk.sketches._few_writes.tuning import LEVELS, RATES, SUBSTREAMS, Steps, Tuning
+from beam_fk.sketches._few_writes.reservoirs import BYTE, CLOCK, TAG, Reservoirs, survival
+from beam_fk.sketches._few_writes.table import BORN, COUNT, MISSED, VARIANCE, MorrisTable, level_of
+from beam_fk.sketches._few_writes.tuning import RATES, Steps, Tuning
 from beam_fk.sketches._toolkit import (
     EMPTY,
-    empty_index,
+    Bools,
+    Ints,
+    Keys,
+    bare_kernel,
     inline,
     kernel,
     mix,
@@ -23,58 +27,27 @@ from beam_fk.sketches._toolkit import (
     uniform,
 )
 
-# A counter's fields. MISSED is the expected number of updates that went by before its first. For
-# the evictions that it has survived, its first SPAN updates also stand for CREDIT of other items'.
-COUNT, VARIANCE, BORN, MISSED, CREDIT, SPAN = range(6)
-FIELDS = 6
 # A step must be one that a float32 can take.
 LEAST_STEP_SHARE = 2.0**-22
 
-# A reservoir entry is 32 bits of its item's hash, the level's count of samples, and the rate.
-_TAG = np.uint64(0xFFFFFFFF00000000)
-_CLOCK = np.uint64(0xFFFFFF)
-_BYTE = np.uint64(8)
-# The share of a level's samples that each substream's reservoir gets.
-_SHARES = 2.0 ** -np.minimum(np.arange(1, SUBSTREAMS + 1), SUBSTREAMS - 1)
+
+class Arrivals(NamedTuple):
+    """A batch of updates."""
+
+    items: Keys
+    weights: Ints
+    naming: Bools  # The kernel marks the rows whose items' values are to be kept.
 
 
-class Table(NamedTuple):
-    """The Morris counters. Each keeps its slot for life, and a free slot is all zeros."""
+class Leg(NamedTuple):
+    """What holds for one call of the kernel."""
 
-    keys: np.ndarray
-    fields: np.ndarray
-    named: np.ndarray  # Whether the item's value is kept.
-    levels: np.ndarray  # This and `lookup` follow from the keys, and are not stored.
-    lookup: np.ndarray  # A hash table from keys to slots.
-
-    @classmethod
-    def of(cls, keys: np.ndarray, fields: np.ndarray, named: np.ndarray) -> "Table":
-        """Return a table that awaits `build_lookup`."""
-        return cls(keys, fields, named, np.zeros(len(keys), np.uint8), empty_index(len(keys)))
-
-
-@inline
-def _level(hashed: np.uint64) -> np.int64:
-    return np.int64(trailing_zeros(mix(hashed) | np.uint64(1 << (LEVELS - 1))))
-
-
-@kernel
-def build_lookup(table: Table, salt: np.uint64) -> None:
-    keys, fields, _, levels, lookup = table
-    lookup[:] = EMPTY
-    for slot in range(len(keys)):
-        if fields[slot, COUNT] > 0:
-            lookup[probe(lookup, keys, keys[slot])] = slot
-            levels[slot] = _level(mix(keys[slot] ^ salt))
-
-
-@kernel
-def survival(samples: float, slots: int) -> float:
-    """Return the chance that a sample is still in a reservoir after so many more of its level."""
-    chance = 0.0
-    for share in _SHARES:
-        chance += share * math.exp(samples * math.log1p(-share / slots))
-    return chance
+    row: int  # The first to read.
+    position: int  # The total weight before it.
+    checkpoint: int
+    name_above: float  # The count that earns an item a name.
+    salt: np.uint64
+    coin_salt: np.uint64
 
 
 @kernel
@@ -88,39 +61,30 @@ def step_length(count: float, least: float, rule: Steps) -> float:
     return float(np.float32(count + np.rint(max(step, 1.0, count * LEAST_STEP_SHARE))) - count)
 
 
-@kernel
+@bare_kernel
 def sample_and_hold(
-    items: np.ndarray,
-    weights: np.ndarray,
-    row: int,
-    position: int,
-    checkpoint: int,
+    arrivals: Arrivals,
+    leg: Leg,
     tuning: Tuning,
-    name_above: float,
-    salt: np.uint64,
-    coin_salt: np.uint64,
-    reservoirs: np.ndarray,
-    samples: np.ndarray,
-    births: np.ndarray,
-    table: Table,
-    free: np.ndarray,
+    reservoirs: Reservoirs,
+    table: MorrisTable,
+    free: Ints,
 ) -> tuple[int, int, int, int]:
-    """Read from `row` until the checkpoint is reached or the `free` counters are used up.
+    """Read until the checkpoint is reached or the `free` slots are used up.
 
     Returns the next row, the position, the state changes made and the counters started.
     """
+    items, weights, naming = arrivals
+    row, position, checkpoint, name_above, salt, coin_salt = leg
     keys, fields, named, levels, lookup = table
     _, rates, least_steps, depth, rule = tuning
-    slots = reservoirs.shape[1]
     changes = started = 0
-    row -= 1
-    while row + 1 < len(items) and started < len(free):
-        row += 1
-        weight = weights[row]
+    while row < len(items) and started < len(free):
+        item, weight = items[row], weights[row]
         bits = toss(coin_salt, position)
         coin = uniform(bits)
         position += weight
-        place = probe(lookup, keys, items[row])
+        place = probe(lookup, keys, item)
         slot = lookup[place]
         changed = False
 
@@ -135,49 +99,68 @@ def sample_and_hold(
                     fields[slot, VARIANCE] += step * (step - rest)
                 if steps:
                     fields[slot, COUNT] = count + steps * step
-                    named[slot] |= fields[slot, COUNT] > name_above
                     changed = True
         else:
-            hashed = mix(items[row] ^ salt)
-            level = _level(hashed)
-            count, chance = np.float64(weight), 1.0  # Of the counter to start, if count > 0.
+            hashed = mix(item ^ salt)
+            level = level_of(hashed)
+            count, chance = np.float64(weight), 1.0
             if level < depth:
-                bucket = np.int64(((hashed & ~_TAG) * np.uint64(slots)) >> np.uint64(32))
-                tag = (hashed | np.uint64(1 << 63)) & _TAG
-                waiting = -1
-                for substream in range(SUBSTREAMS):
-                    if reservoirs[level, bucket, substream] & _TAG == tag:
-                        waiting = substream
-                if waiting >= 0:
-                    entry = reservoirs[level, bucket, waiting]
-                    reservoirs[level, bucket, waiting] = 0
-                    since = np.float64((samples[level] - (entry >> _BYTE)) & _CLOCK)
-                    chance = RATES[entry & np.uint64(0xFF)] * survival(since, slots)
-                    count += 1
-                else:
-                    chance = RATES[rates[level]]
-                    count = _copies_from_first_sample(count, chance, coin)
-                    if count == 1:
-                        thinning = trailing_zeros(mix(bits) | np.uint64(1 << SUBSTREAMS - 1))
-                        samples[level] += np.uint64(1)
-                        entry = tag | (samples[level] & _CLOCK) << _BYTE | rates[level]
-                        reservoirs[level, bucket, np.int64(thinning)] = entry
-                        count, changed = np.float64(0), True
-            if count > 0:
+                count, chance = _sample(reservoirs, level, rates[level], hashed, count, bits)
+                changed = count > 0
+            if count > 1 or level >= depth:
                 slot = free[started]
                 started += 1
-                births[level] += np.uint64(1)
-                lookup[place], keys[slot], levels[slot] = slot, items[row], level
+                reservoirs.births[level] += np.uint64(1)
+                lookup[place], keys[slot], levels[slot] = slot, item, level
                 fields[slot, COUNT] = count
                 fields[slot, MISSED] = 1 / max(chance, RATES[-1]) - 1
                 fields[slot, BORN] = position
-                named[slot] = count > name_above
                 changed = True
+        if changed and slot != EMPTY and not named[slot] and fields[slot, COUNT] > name_above:
+            named[slot] = naming[row] = True
 
+        row += 1
         if position >= checkpoint:  # The caller tunes now, and that is a change too.
-            return row + 1, position, changes + 1, started
+            return row, position, changes + 1, started
         changes += changed
-    return row + 1, position, changes, started
+    return row, position, changes, started
+
+
+@inline
+def _sample(
+    reservoirs: Reservoirs,
+    level: int,
+    rate: np.uint64,
+    hashed: np.uint64,
+    copies: float,
+    bits: np.uint64,
+) -> tuple[float, float]:
+    """Return the item's copies from a sampled one on, and the chance of that one.
+
+    A single copy is left waiting in a reservoir. More than one earn a counter.
+    """
+    entries, starts, samples, _ = reservoirs
+    rows, substreams = starts[level + 1] - starts[level], entries.shape[1]
+    row = starts[level] + np.int64(((hashed & ~TAG) * np.uint64(rows)) >> np.uint64(32))
+    tag = (hashed | np.uint64(1 << 63)) & TAG
+    waiting = -1
+    for substream in range(substreams):
+        if entries[row, substream] & TAG == tag:
+            waiting = substream
+    if waiting >= 0:
+        entry = entries[row, waiting]
+        entries[row, waiting] = 0
+        since = np.float64((samples[level] - (entry >> BYTE)) & CLOCK)
+        copies, chance = copies + 1, RATES[entry & np.uint64(0xFF)]
+        chance *= survival(since, rows, substreams)
+    else:
+        chance = RATES[rate]
+        copies = _copies_from_first_sample(copies, chance, uniform(bits))
+        if copies == 1:
+            thinning = np.int64(trailing_zeros(mix(bits) | np.uint64(1 << substreams - 1)))
+            samples[level] += np.uint64(1)
+            entries[row, thinning] = tag | (samples[level] & CLOCK) << BYTE | rate
+    return copies, chance
 
 
 @inline

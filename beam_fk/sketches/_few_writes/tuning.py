@@ -8,8 +8,6 @@ import numpy as np
 
 # An item's level is the number of trailing zeros of its hash, so level j has 2^-(j+1) of the items.
 LEVELS = 48
-# A level has a reservoir for each of this many substreams; a row of them fills one cache line.
-SUBSTREAMS = 8
 # Sampling rates are powers of 2^(-1/4), so that a reservoir entry records its own in a byte.
 _RATE_STEPS = 4
 RATES = 2.0 ** (-np.arange(256) / _RATE_STEPS)
@@ -17,17 +15,18 @@ RATES = 2.0 ** (-np.arange(256) / _RATE_STEPS)
 # Items counted across the level sets, times epsilon². This leaves a deviation near epsilon / 3.
 _RESOLUTION = 15
 _LEAST_RESOLUTION = 250
-# Counters, and slots in each reservoir, for each of those items.
+# Counters, and rows in each level's reservoirs, for each of those items.
 _COUNTERS = 8
-_SLOTS = 1 / 3
-# An item at its level's threshold is sampled this many times, at p = 2, and pro rata above.
-_SAMPLES = 2.0
+_ROWS = 1 / 3
+# An item at its level's threshold is sampled this many times at p = 2, and pro rata up to 4.
+_SAMPLES = 1.0
 # Below this share of its level's threshold, a Morris counter's steps are all of one length. With
 # longer ones, counters that stray over the threshold bias F_3 by several percent.
 _EVEN_STEPS_SHARE = 0.4
-# The deviations, as shares of epsilon, allowed to an item that makes up all of F_p: one from the
-# updates missed before it was sampled, and one from its Morris counter.
-_MISSED_SHARE = 0.4
+# The mean wait for an item's first sample, as a share of epsilon times the norm, for each unit of p
+# up to 4. The norm falls fast as p rises, and a shorter wait would then make most updates write.
+_WAIT_SHARE = 0.14
+# The deviation that its Morris counter may give an item that makes up F_p, as a share of epsilon.
 _MORRIS_SHARE = 0.25
 # Writes spent on sharper counts for the hot keys than F_p needs, for each item of the resolution
 # and each e-fold of the stream. The tenth key of a Zipf stream then has a deviation of epsilon / 2.
@@ -37,15 +36,15 @@ _HOT_KEY_WRITES = 16
 class Sizes(NamedTuple):
     resolution: int
     counters: int
-    slots: int  # In each reservoir.
+    rows: int  # In a level's reservoirs, before they grow.
     exact_total: int  # In a shorter stream, nearly every update would step a Morris counter.
 
     @classmethod
     def of(cls, p: float, epsilon: float) -> Sizes:
         resolution = max(round(_RESOLUTION / (epsilon * epsilon)), _LEAST_RESOLUTION)
         # Above p = 2 a heavy item can be rarer, and its sample must wait longer for its return.
-        slots = round(resolution * _SLOTS * (2 if p > 2 else 1))
-        return cls(resolution, _COUNTERS * resolution, slots, _HOT_KEY_WRITES * resolution)
+        rows = round(resolution * _ROWS * (2 if p > 2 else 1))
+        return cls(resolution, _COUNTERS * resolution, rows, _HOT_KEY_WRITES * resolution)
 
 
 class Steps(NamedTuple):
@@ -70,21 +69,25 @@ class Tuning(NamedTuple):
 
     @classmethod
     def of(cls, p: float, epsilon: float, norm: float, total: int, sampling: bool) -> Tuning:
-        """Tune for a stream of weight `total` whose L_p norm is about `norm`."""
+        """Tune for a stream of weight `total` whose L_p norm, or F_p below p = 1, is `norm`."""
         sizes = Sizes.of(p, epsilon)
         thresholds = np.zeros(LEVELS)
         if sampling:
-            # The second bound is the first at p = 1, which the entropy needs.
             shares = 2.0 ** -np.arange(LEVELS - 1) / sizes.resolution
-            thresholds[:-1] = np.minimum(norm * shares ** (1 / p), float(total) * shares)
+            with np.errstate(over="ignore"):
+                heavy = norm * shares ** (1 / p) if p >= 1 else (norm * shares) ** (1 / p)
+            # The second bound is the first at p = 1, which the entropy needs.
+            thresholds[:-1] = np.minimum(heavy, float(total) * shares)
+        if p < 1:  # What is precise enough for F_1 is so for any smaller moment.
+            p, norm = 1.0, total
         rates = np.maximum(
-            _SAMPLES * max(p, 2) / 2 / np.maximum(thresholds, 1),
-            p / (_MISSED_SHARE * epsilon * norm),
+            _SAMPLES * min(max(p, 2), 4) / 2 / np.maximum(thresholds, 1),
+            1 / (_WAIT_SHARE * min(p, 4) * epsilon * norm),
         )
         # A counter's noise biases its p-th power in proportion to p(p − 1). Coarser counters than
         # these would do so by more than can be corrected.
         accuracy = min(epsilon, 0.25)
-        coarse = accuracy / max(2, p * (p - 1) / 2)
+        coarse = accuracy / max(1, p * (p - 1) / 3)
         fine = 2 * (_MORRIS_SHARE * accuracy) ** 2
         return cls(
             thresholds=thresholds,

@@ -53,19 +53,19 @@ def test_entropy_is_within_a_fifth_of_a_bit():
     assert np.mean(np.abs(np.array(values) - data.entropy()) <= 0.2) >= 0.9
 
 
-@pytest.mark.parametrize("p", [0.01, 0.25, 0.9])
-def test_projections_are_honest_at_both_ends_of_p(p):
-    data = Stream(np.arange(3000), np.random.default_rng(0).zipf(1.5, 3000))
+@pytest.mark.parametrize("p", [0.01, 0.25, 0.7, 0.9, 0.999])
+def test_every_p_below_one_is_honest(p):
+    data = Stream(np.arange(9000), np.random.default_rng(0).zipf(1.5, 9000))
     assert share_covered([run(data, p, seed).moment() for seed in range(20)], data.moment(p)) >= 0.9
 
 
 def test_the_interval_widens_for_an_item_too_thin_to_catch():
-    items = np.arange(200_000)
-    items[::20_000] = HEAVY
+    items = np.arange(400_000)
+    items[::80_000] = HEAVY
     data = Stream(items)
-    estimates = [run(data, 6, seed).moment() for seed in range(10)]
-    assert any(estimate.value < data.moment(6) / 2 for estimate in estimates)
-    assert share_covered(estimates, data.moment(6)) == 1
+    estimates = [run(data, 10, seed).moment() for seed in range(10)]
+    assert any(estimate.value < data.moment(10) / 2 for estimate in estimates)
+    assert share_covered(estimates, data.moment(10)) == 1
 
 
 @pytest.mark.parametrize("p", [0.5, 2])
@@ -99,8 +99,42 @@ def test_a_sparse_stream_keeps_its_whole_support():
     sketch = sketches.create("few-writes", epsilon=EPSILON)
     sketch.update(["common"] * 100_000 + rare + ["common"] * 100_000)
     listed = sketch.heavy_hitters(10**6)
-    assert sketch.support() is None
+    assert sketch.support() == {hitter.item: hitter.count for hitter in listed}
     assert listed[0].item == "common"
     assert listed[0].lower <= 200_000 <= listed[0].upper
     assert sorted(listed[1:]) == [(item, 1, 1, 1) for item in sorted(rare)]
     assert sketch.state_changes < 15_000
+    assert sketch.frequency("absent") == (0, 0, 0, True)
+
+
+@pytest.mark.parametrize("p", [0.5, 0.9, 2, 4])
+def test_support_outlasts_the_exact_phase_with_changes_that_follow_the_items(p):
+    items = np.random.default_rng(0).integers(10, size=200_000)
+    sketch = run(Stream(items), p)
+    early = sketch.state_changes
+    for _ in range(9):
+        sketch.update(items)
+    sketch.update(["last"])
+    truth = dict(enumerate(10 * np.bincount(items))) | {"last": 1}
+    assert sketches.from_bytes(sketch.to_bytes()).support() == pytest.approx(truth, rel=EPSILON)
+    assert sketch.state_changes < 1.5 * early
+    sketch.update(np.arange(5000))
+    assert sketch.support() is None
+
+
+@pytest.mark.parametrize("p", [1, 2, 4])
+@pytest.mark.parametrize("order", ["shuffled", "sorted"])
+def test_frequency_is_honest_for_hot_rare_and_absent_items(p, order):
+    data = stream("zipf 1.1", order, scale=0.05)
+    truth, built = np.bincount(data.items), [run(data, p, seed) for seed in range(10)]
+    for item in 0, 10, 100, 1000, 10_000:
+        assert share_covered([sketch.frequency(item) for sketch in built], truth[item]) >= 0.9
+    assert built[0].frequency(0).value == pytest.approx(truth[0], rel=EPSILON)
+    assert built[0].frequency("absent")[:2] == (0, 0)
+    assert 0 < built[0].frequency("absent").upper < EPSILON * data.moment(p) ** (1 / p)
+
+
+def test_reservoirs_grow_so_that_distinct_items_get_a_useful_upper_bound():
+    sketch = run(Stream(np.arange(1_000_000)), 4)
+    assert sketch.moment().upper < 1.5 * sketch.count
+    assert sketch.state_changes < sketch.count / 2

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from beam_fk.sketches._few_writes.eviction import chances_to_stay, evict
-from beam_fk.sketches._few_writes.sample_and_hold import BORN, COUNT, CREDIT, FIELDS, MISSED, SPAN
+from beam_fk.sketches._few_writes.table import BORN, COUNT, CREDIT, FIELDS, MISSED, SPAN
 
 
 def table(counts, born=0):

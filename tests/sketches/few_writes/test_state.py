@@ -1,14 +1,16 @@
 """What is written, how seldom, and that it can be saved at any point."""
 
-import copy
+import gc
 import math
+import sys
+import weakref
 
 import numpy as np
 import pytest
 
 from beam_fk import sketches
 from beam_fk.sketches._core import snapshot
-from beam_fk.sketches._toolkit.format import Reader, Writer
+from beam_fk.sketches._toolkit import Writer
 from testbed.streams import zipf
 
 
@@ -20,7 +22,6 @@ def stored(sketch):
     """The method's own bytes, without the running totals of the header."""
     writer = Writer(compress=False)
     sketch.internal.state.store.write(writer)
-    sketch.internal.state.names.write(writer)
     return bytes(writer.data)
 
 
@@ -33,7 +34,7 @@ def test_ten_times_the_stream_costs_under_four_times_the_changes():
     assert sketch.state_changes <= 0.05 * len(items)
 
 
-@pytest.mark.parametrize("p", [0.5, 2, 3])
+@pytest.mark.parametrize("p", [0.5, 0.9, 2, 3])
 def test_state_changes_counts_the_updates_that_changed_the_bytes(p):
     items, sketch = zipf(1.1, 66_000, 20_000), create(p)
     sketch.update(items[:65_000])  # The rest passes a checkpoint, at 65,536.
@@ -53,7 +54,7 @@ def test_every_update_changes_an_exact_sketch():
 
 
 @pytest.mark.parametrize("weighted", [False, True])
-@pytest.mark.parametrize("p", [0.5, 1, 2, 3])
+@pytest.mark.parametrize("p", [0.5, 0.9, 1, 2, 4])
 def test_saving_at_any_point_changes_nothing(p, weighted):
     rng = np.random.default_rng(0)
     items = np.char.mod("item %d", zipf(0.8, 40_000, 50_000))
@@ -68,16 +69,26 @@ def test_saving_at_any_point_changes_nothing(p, weighted):
     assert (broken.moment(), broken.state_changes) == (unbroken.moment(), unbroken.state_changes)
 
 
-@pytest.mark.parametrize("distinct", [1, 30])
-@pytest.mark.parametrize("p", [0.05, 0.5])
-def test_remembered_bounds_change_no_projection(p, distinct):
-    items, unbroken, broken = np.arange(20_000) % distinct, create(p), create(p)
-    unbroken.update(items)
-    assert unbroken.internal.state.store._memo.owners.any()
-    for piece in np.split(items, 20):
-        broken.update(piece)
-        broken = sketches.from_bytes(broken.to_bytes())
-    assert broken.to_bytes() == unbroken.to_bytes()
+@pytest.mark.parametrize("p", [0.9, 1.5, 2])
+def test_few_distinct_items_write_in_a_long_stream(p):
+    sketch = create(p, 0.1)
+    sketch.update(np.arange(2_000_000))
+    assert sketch.state_changes < 0.11 * sketch.count
+
+
+@pytest.mark.parametrize("p", [0.5, 2])
+def test_a_sparse_state_is_small_and_freed_at_once(p):
+    sketch = create(p, 0.02)
+    sketch.update(np.arange(1_000_000) % 10)
+    assert sys.getsizeof(sketch) < 20_000
+    assert len(snapshot(sketch)) < 4000
+    gc.disable()
+    try:
+        state = weakref.ref(sketch.internal.state)
+        del sketch
+        assert state() is None
+    finally:
+        gc.enable()
 
 
 @pytest.mark.parametrize("p", [0.5, 2])
@@ -98,7 +109,7 @@ def test_a_late_hot_key_is_named_though_most_values_are_forgotten():
     listed = sketch.heavy_hitters(10**6)
     assert listed[0].item == "late"
     assert None not in [hitter.item for hitter in listed]
-    assert 200 <= len(listed) < len(sketch.internal.state.store.held) / 2
+    assert 200 <= len(listed) < len(sketch.internal.state.store.table.held) / 2
 
 
 @pytest.mark.parametrize("p", [1e-9, 0.5, 1.5, 3, 12])
@@ -146,8 +157,7 @@ def test_what_it_cannot_do_is_refused():
 def test_a_damaged_counter_is_refused(value):
     sketch = create()
     sketch.update(np.arange(10_000))
-    state, writer = sketch.internal.state.store, Writer()
-    state.table.fields[state.held[0], 0] = value
-    state.write(writer)
+    table = sketch.internal.state.store.table
+    table.fields[table.held[0], 0] = value
     with pytest.raises(ValueError, match="damaged"):
-        copy.copy(state).read(Reader(bytes(writer.data)), sketch.count)
+        sketches.from_bytes(sketch.to_bytes())

@@ -5,7 +5,6 @@ import math
 
 import numpy as np
 import pytest
-from scipy import stats
 
 from beam_fk.sketches._stable import portable
 from beam_fk.sketches._stable.draws import log2_quantiles
@@ -23,6 +22,16 @@ def log2_projections(items, p, blocks):
         return np.log2(np.abs(fractions)) + powers
 
 
+def share_within(size, p):
+    """P(|X| < size), by Zolotarev's integral for the stable law."""
+    if p == 1:
+        return 2 / math.pi * math.atan(size)
+    angles = (np.arange(100_000) + 0.5) / 100_000 * math.pi / 2
+    scaled = (size * np.cos(angles) / np.sin(p * angles)) ** (p / (p - 1))
+    mean = np.exp(-scaled * np.cos((p - 1) * angles) / np.cos(angles)).mean()
+    return mean if p < 1 else 1 - mean
+
+
 def test_the_portable_functions_agree_with_the_c_library():
     for x in np.linspace(0.001, 1.999, 200):
         assert portable.log2(x**30) == pytest.approx(math.log2(x**30), abs=1e-11)
@@ -36,14 +45,15 @@ def test_the_quantiles_are_those_of_the_stable_law(p):
     quantiles = log2_quantiles(p)
     for level in (0.05, 0.5, 0.9, 0.99):
         size = 2 ** quantiles[int(level * len(quantiles))]
-        assert 2 * stats.levy_stable.cdf(size, p, 0) - 1 == pytest.approx(level, abs=0.001)
+        assert share_within(size, p) == pytest.approx(level, abs=0.001)
 
 
 @pytest.mark.parametrize("items", [1, 300, 20_000])
 @pytest.mark.parametrize("p", [0.03, 0.5, 1.0, 1.5, 1.95, 2.0])
 def test_a_sum_of_draws_is_stable(p, items):
     scaled = log2_projections(items, p, 100) - math.log2(items) / p
-    assert stats.ks_2samp(scaled, log2_quantiles(p)).statistic < 0.015
+    levels = np.searchsorted(log2_quantiles(p), np.sort(scaled)) / len(log2_quantiles(p))
+    assert np.abs(levels - np.linspace(0, 1, len(levels))).max() < 0.015
 
 
 # Stored sketches merge with new ones only while these hold. Never update them.
