@@ -68,7 +68,7 @@ class HeldCounters:
         self._tune()
 
     def absorb(self, arrivals: Arrivals, row: int) -> tuple[int, int]:
-        """Take updates from `row` on until the table is full. Return the next row and the changes."""
+        """Take updates from `row` on until the table is full. Return that row, and the changes."""
         changes = 0
         while row < len(arrivals.items) and not self.full:
             checkpoint = next_checkpoint(self._tuned_at)

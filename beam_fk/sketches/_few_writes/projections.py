@@ -17,7 +17,7 @@ import numpy as np
 
 from beam_fk.sketches._core import Estimate, between
 from beam_fk.sketches._few_writes.tuning import Sizes
-from beam_fk.sketches._stable import LEAST_P, estimate_moment, log2_quantiles, projections_for
+from beam_fk.sketches._stable import LEAST_P, bracket, interval, log2_quantiles, projections_for
 from beam_fk.sketches._toolkit import (
     Reader,
     Writer,
@@ -62,7 +62,7 @@ class _Drawing(NamedTuple):
 class _Memo(NamedTuple):
     """Bounds for items that come often. They save time, change no result, and are not stored.
 
-    A stream of a few dominant items leaves some counters tiny, and then the bound for any item is useless.
+    A few dominant items leave some counters tiny, and then the bound for any item is useless.
     """
 
     owners: np.ndarray
@@ -278,7 +278,7 @@ class MorrisProjections:
         gaps = np.subtract(smaller, larger, out=np.zeros(len(larger)), where=larger > -np.inf)
         with np.errstate(divide="ignore"):
             sizes = larger + np.log2(1 - np.exp2(gaps))
-        ends = estimate_moment(self._p, sizes, inflation=_INFLATION)
+        ends = interval([bracket(self._p, sizes)], _INFLATION)
         total = float(self.position)
         return between(*np.clip(ends, total**self._p, total))
 

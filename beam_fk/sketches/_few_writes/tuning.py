@@ -79,7 +79,7 @@ class Tuning(NamedTuple):
             # The second bound is the first at p = 1, which the entropy needs.
             thresholds[:-1] = np.minimum(heavy, float(total) * shares)
         if p < 1:  # What is precise enough for F_1 is so for any smaller moment.
-            p, norm = 1.0, total
+            p, norm = 1.0, max(total, 1)
         rates = np.maximum(
             _SAMPLES * min(max(p, 2), 4) / 2 / np.maximum(thresholds, 1),
             1 / (_WAIT_SHARE * min(p, 4) * epsilon * norm),

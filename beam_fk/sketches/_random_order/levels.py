@@ -6,6 +6,8 @@ meets its own tag there is counted from then on. Random order then says how many
 before. When the counters run out, those least likely to matter are dropped.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -40,18 +42,20 @@ _ROWS_IN_TURN = 2
 _REACH = 1.0
 
 
+class _Hunt(NamedTuple):
+    """What the search reads and writes."""
+
+    bound: int  # Ranks below this are counted in full.
+    tags: NDArray[np.uint16]
+    slots: NDArray[np.int32]  # An index of the counters, by rank.
+    counters: Ints
+    used: int
+
+
 @kernel
-def _search(
-    stream: Ints,
-    position: int,
-    bound: int,
-    turn: Turn,
-    tags: NDArray[np.uint16],
-    slots: NDArray[np.int32],
-    counters: Ints,
-    used: int,
-) -> tuple[int, int]:
+def _search(stream: Ints, position: int, turn: Turn, hunt: _Hunt) -> tuple[int, int]:
     """Take updates until the counters run out. Returns how many were taken, and counters used."""
+    bound, tags, slots, counters, used = hunt
     ranks, counts, found_at = counters[0], counters[1], counters[2]
     width = len(tags) // (PARALLEL_LEVELS + _ROWS_IN_TURN)
     for i in range(len(stream)):
@@ -84,16 +88,16 @@ def _search(
     return len(stream), used
 
 
-class Levels:
+class ScaledCounters:
     """The counters of the items that may matter, and the tags that find more of them."""
 
     def __init__(self, p: float, k: int, salt: np.uint64) -> None:
-        self._p, self._k, self._salt = p, k, salt
+        self._p, self.k, self._salt = p, k, salt
         self.position = 0
         self._bound = 2**RANK_BITS
         capacity = round((_IN_FULL + _LEADERS + _ON_TRIAL + _SPARE) * k)
         # Rows: rank, count, and the position at which the item was found (0 if counted in full).
-        self._counters = np.zeros((3, capacity), np.int64)
+        self.counters = np.zeros((3, capacity), np.int64)
         self._used = 0
         self._slots = empty_index(capacity)
         width = 4 * round(_TAGS_A_LEVEL * k / 4)  # Tags are stored four to a word.
@@ -118,32 +122,24 @@ class Levels:
 
     def take(self, ranks: Ints, turn: Turn) -> int:
         """Take some of these updates, at least one and none past the turn. Returns how many."""
-        taken, self._used = _search(
-            ranks[: turn.end - self.position],
-            self.position,
-            self._bound,
-            turn,
-            self._tags,
-            self._slots,
-            self._counters,
-            self._used,
-        )
+        hunt = _Hunt(self._bound, self._tags, self._slots, self.counters, self._used)
+        taken, self._used = _search(ranks[: turn.end - self.position], self.position, turn, hunt)
         self.position += taken
-        if self._used == self._counters.shape[1]:
+        if self._used == self.counters.shape[1]:
             self._prune()
         return int(taken)
 
     def _keep(self, counters: Ints) -> None:
         self._used = counters.shape[1]
-        self._counters[:, : self._used] = counters
-        reindex(self._slots, self._counters[0], self._used)
+        self.counters[:, : self._used] = counters
+        reindex(self._slots, self.counters[0], self._used)
 
     def _in_order(self) -> Ints:
-        return self._counters.take(np.argsort(self._counters[0, : self._used]), axis=1)
+        return self.counters.take(np.argsort(self.counters[0, : self._used]), axis=1)
 
     def _prune(self) -> None:
         counters = self._in_order()
-        in_full = round(_IN_FULL * self._k)
+        in_full = round(_IN_FULL * self.k)
         self._bound = min(self._bound, int(counters[0, in_full]))
         ranks, counts, found_at = counters[:, in_full:]
         log_rarity = np.log(rarity(ranks))
@@ -151,9 +147,9 @@ class Levels:
         since = np.where(found_at > 0, counts - 2, counts)
         rate = (since + np.sqrt(since) + 0.5) / (self.position - found_at + 1)
         hopeful = self._p * np.log(rate) - log_rarity
-        leaders = round(_LEADERS * self._k)
+        leaders = round(_LEADERS * self.k)
         hopeful[np.argpartition(-likely, leaders)[:leaders]] = np.inf
-        kept = leaders + round(_ON_TRIAL * self._k)
+        kept = leaders + round(_ON_TRIAL * self.k)
         rows = np.append(np.arange(in_full), in_full + np.argpartition(-hopeful, kept)[:kept])
         self._keep(counters.take(rows, axis=1))
 
@@ -168,7 +164,7 @@ class Levels:
         powers = self._frequencies(counts, found_at) ** self._p
         if self.complete:
             return float(powers.sum())
-        return moment_from_scalings(ranks, powers, self._k)
+        return moment_from_scalings(ranks, powers, self.k)
 
     def write(self, writer: Writer) -> None:
         ranks, counts, found_at = self._in_order()
@@ -180,7 +176,7 @@ class Levels:
     def read(self, reader: Reader, position: int) -> None:
         self.position, self._bound = position, reader.varint(2**RANK_BITS)
         self._tags = reader.fixed(np.uint16, len(self._tags))
-        gaps, counts, found_at = (reader.ints(self._counters.shape[1] - 1) for _ in range(3))
+        gaps, counts, found_at = (reader.ints(self.counters.shape[1] - 1) for _ in range(3))
         require(0 < len(gaps) == len(counts) == len(found_at), "counters")
         ranks = np.cumsum(gaps)
         require(self._bound and min(gaps.min(), ranks.min(), found_at.min()) >= 0, "counters")

@@ -16,7 +16,7 @@ from beam_fk.sketches._toolkit import Reader, Writer, derive
 
 class RandomOrderState:
     def __init__(self, parameters: Parameters, seed: int, count: int) -> None:
-        self._seed, self._count = seed, count
+        self.seed, self._count = seed, count
         self._stores_seed = parameters.seed == "stream"
         self.estimator: CheckedF2 | SmallMoment = (
             CheckedF2(parameters.epsilon, derive(seed, "random-order test"))
@@ -39,7 +39,7 @@ class RandomOrderState:
 
     def write(self, writer: Writer) -> None:
         if self._stores_seed:
-            writer.varint(self._seed)
+            writer.varint(self.seed)
         self.estimator.write(writer)
 
     def stored_bytes(self) -> int:

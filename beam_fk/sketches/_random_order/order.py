@@ -16,6 +16,8 @@ from beam_fk.sketches._random_order.pairs import BlockPairs
 from beam_fk.sketches._toolkit import Ints, Keys, Reader, Writer, frozen, kernel, mix, require
 
 _ROWS = 4
+# Counters in a row, times epsilon². The rows' mean then has an interval of ±epsilon.
+_WIDTH = 2
 # To object, RANDF2 less 4 of its standard deviations must be beyond every row by 1.5 of the row's.
 # False alarms must be rare, since one in any key, window or shard fails a whole job.
 _PAIRS_Z = 4.0
@@ -53,8 +55,9 @@ class CheckedF2:
     def __init__(self, epsilon: float, salt: np.uint64) -> None:
         self._salt = salt
         # At worst RANDF2's relative variance is 1/(2·length), and the CountSketch's 2/counters.
-        self._pairs = BlockPairs(max(round(10 / (epsilon * epsilon)), 128))
-        self._counters = np.zeros((_ROWS, max(round(5 / (epsilon * epsilon)), 64)), np.int64)
+        self._pairs = BlockPairs(max(round(10 / (epsilon * epsilon)), 128), salt)
+        self._counters = np.zeros((_ROWS, max(round(_WIDTH / (epsilon * epsilon)), 64)), np.int64)
+        self._widest = max(round(5 / (epsilon * epsilon)), 64)  # As in format version 1.
 
     def begin(self, prefix: Batch) -> None:
         """Start from the exact frequencies of the stream so far."""
@@ -75,9 +78,9 @@ class CheckedF2:
             raise _not_random("equal items came far apart, as in input that cycles through them")
 
     def _comes_in_runs(self) -> bool:
-        seen, expected = self._pairs.neighbours()
+        seen, expected = self._pairs.counts.neighbours, self._pairs.expected_neighbours()
         chance = (math.sqrt(expected + 1) + _NEIGHBOURS_Z / 2) ** 2
-        return seen > max(chance, expected + _NEIGHBOURS_SHARE * self._pairs.updates)
+        return seen > max(chance, expected + _NEIGHBOURS_SHARE * self._pairs.counts.updates)
 
     def _rows(self) -> tuple[list[float], float]:
         """Each row's estimate of F2, and their relative standard deviation at worst."""
@@ -98,9 +101,9 @@ class CheckedF2:
 
     def read(self, reader: Reader, count: int) -> None:
         self._pairs.read(reader, count)
-        counters = reader.ints(self._counters.size)
-        require(len(counters) == self._counters.size, "counters")
+        counters = reader.ints(_ROWS * self._widest)
+        require(len(counters) in (self._counters.size, _ROWS * self._widest), "counters")
         self._counters = counters.reshape(_ROWS, -1)
 
     def nbytes(self) -> int:
-        return self._pairs.nbytes() + 2 * self._counters.size
+        return self._pairs.nbytes() + 3 * self._counters.size // 2

@@ -8,7 +8,7 @@ import math
 
 from beam_fk.sketches._core import Z95
 from beam_fk.sketches._items import Batch
-from beam_fk.sketches._random_order.levels import Levels
+from beam_fk.sketches._random_order.levels import ScaledCounters
 from beam_fk.sketches._random_order.order import CheckedF2
 from beam_fk.sketches._random_order.schedule import turn_at
 from beam_fk.sketches._stable import LEAST_P, Projections, projections_for
@@ -34,23 +34,23 @@ class SmallMoment:
 
     def __init__(self, p: float, epsilon: float, seed: int) -> None:
         self._p, self._k = max(p, LEAST_P), scalings_for(epsilon)
-        self._levels = Levels(self._p, self._k, derive(seed, "random-order scalings"))
+        self.levels = ScaledCounters(self._p, self._k, derive(seed, "random-order scalings"))
         salt = derive(seed, "random-order projections")
-        self._rough = Projections(p, projections_for(p, epsilon), salt)
+        self.rough = Projections(p, projections_for(p, epsilon), salt)
         self._order = CheckedF2(_ORDER_TEST_SLACK * epsilon, derive(seed, "random-order test"))
         self._round_start = 0
         self._moment_guess = 0  # in steps
 
     def begin(self, prefix: Batch) -> None:
         """Start from the exact frequencies of the stream so far."""
-        self._levels.begin(prefix.keys, prefix.weights)
-        self._rough.update(prefix)
+        self.levels.begin(prefix.keys, prefix.weights)
+        self.rough.update(prefix)
         self._order.begin(prefix)
         self._guess()
 
     def _guess(self) -> None:
-        self._round_start = self._levels.position
-        self._moment_guess = round(_STEPS * math.log2(max(self._rough.moment(1.0)[0], 1)))
+        self._round_start = self.levels.position
+        self._moment_guess = round(_STEPS * math.log2(max(self.rough.moment(1.0)[0], 1)))
 
     def _round(self) -> range:
         """The stream positions up to the guess of its length."""
@@ -58,12 +58,12 @@ class SmallMoment:
 
     def update(self, batch: Batch) -> None:
         self._order.update(batch)
-        levels = self._levels
+        levels = self.levels
         while len(batch):
             span = self._round()
             cut = span.stop - levels.position
             part, batch = batch.take(slice(cut)), batch.take(slice(cut, None))
-            self._rough.update(part)
+            self.rough.update(part)
             ranks = levels.ranks_of(part.keys)
             unit = 2 * 2.0 ** (self._moment_guess / _STEPS) / self._k
             while len(ranks):
@@ -74,28 +74,28 @@ class SmallMoment:
 
     def moment(self) -> tuple[float, float, float]:
         """C2Fp's estimate and 95% interval, widened to hold ConstFp's interval too."""
-        value = self._levels.moment()
-        if self._levels.complete:
+        value = self.levels.moment()
+        if self.levels.complete:
             return value, value, value
         self._order.require_random_order()
         margin = math.exp(Z95 * math.sqrt(2 / self._k))
-        _, lower, upper = self._rough.moment(_INFLATION)
+        _, lower, upper = self.rough.moment(_INFLATION)
         return value, min(lower, value / margin), max(upper, value * margin)
 
     def write(self, writer: Writer) -> None:
         writer.varint(self._round_start)
         writer.varint(self._moment_guess)
         self._order.write(writer)
-        self._rough.write(writer)
-        self._levels.write(writer)
+        self.rough.write(writer)
+        self.levels.write(writer)
 
     def read(self, reader: Reader, count: int) -> None:
         self._round_start = reader.varint(count)
         require(count in self._round(), "length guess")
         self._moment_guess = reader.varint(1010 * _STEPS)
         self._order.read(reader, count)
-        self._rough.read(reader)
-        self._levels.read(reader, count)
+        self.rough.read(reader, count)
+        self.levels.read(reader, count)
 
     def nbytes(self) -> int:
-        return self._order.nbytes() + self._rough.nbytes() + self._levels.nbytes()
+        return self._order.nbytes() + self.rough.nbytes() + self.levels.nbytes()

@@ -10,6 +10,7 @@ so bounds on the projections give bounds on F_p.
 
 import functools
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -74,19 +75,17 @@ def projections_for(p: float, epsilon: float) -> int:
     return math.ceil(max(variance) * Z95 * Z95 / (epsilon * epsilon))
 
 
-def estimate_moment(
-    p: float,
-    log2_sizes: Floats,
-    log2_errors: Floats | None = None,
-    inflation: float = 1.0,
-    bias: float = 0.0,
-) -> tuple[float, float, float]:
-    """F_p and its 95% interval, as (value, lower, upper), from log2 |projection| (−inf for 0).
+class Bracket(NamedTuple):
+    """An estimate of F_p, the range that rounding leaves it, and its relative variance."""
 
-    `log2_errors` bounds the absolute error of each projection, and widens the interval to match.
-    `inflation` multiplies the variance, for projections that are not quite independent, and
-    `bias` bounds the relative error that comes of their being not quite stable.
-    """
+    value: float
+    least: float
+    most: float
+    variance: float
+
+
+def bracket(p: float, log2_sizes: Floats, log2_errors: Floats | None = None) -> Bracket:
+    """Estimate F_p from log2 |projection| (−inf for 0), and log2 of a bound on each one's error."""
     sizes = least = most = log2_sizes
     if log2_errors is not None:
         most = np.logaddexp2(sizes, log2_errors)
@@ -95,14 +94,28 @@ def estimate_moment(
         least[clear] = sizes[clear] + np.log2(1 - np.exp2(log2_errors[clear] - sizes[clear]))
     samples = [p * LN2 * np.sort(values) for values in (sizes, least, most)]
 
-    def by_rule(rule: _Rule) -> tuple[float, float, float]:
-        deviation = math.sqrt(inflation * rule.variance / len(sizes))
-        margin = Z95 * math.hypot(deviation, bias)
+    def by_rule(rule: _Rule) -> Bracket:
         value, lower, upper = (
-            math.exp(min(float(rule.weights @ _read(sample, rule.levels)) - rule.offset, 700.0))
+            math.exp(min(float(rule.weights @ _read(sample, rule.levels)) - rule.offset, 690.0))
             for sample in samples
         )
-        return value, lower * math.exp(-margin), upper * math.exp(margin)
+        return Bracket(value, lower, upper, rule.variance / len(sizes))
 
-    answers = [by_rule(_rule(p, trim)) for trim in _TRIMS]
-    return max(answers, key=lambda answer: answer[1] / answer[2] if answer[2] else 0.0)
+    def tightness(each: Bracket) -> float:
+        return each.least / each.most * math.exp(-2 * Z95 * each.variance**0.5) if each.most else 0
+
+    return max((by_rule(_rule(p, trim)) for trim in _TRIMS), key=tightness)
+
+
+def interval(
+    parts: Sequence[Bracket], inflation: float = 1.0, bias: float = 0.0
+) -> tuple[float, float, float]:
+    """Return the sum of independent estimates and its 95% interval, as (value, lower, upper).
+
+    `inflation` multiplies the variance, for projections that are not quite independent, and
+    `bias` bounds the relative error that comes of their being not quite stable.
+    """
+    values, least, most, variances = np.array(parts).T
+    shares = most / (most.sum() or 1)
+    margin = math.exp(Z95 * math.sqrt(inflation * shares**2 @ variances + bias**2))
+    return float(values.sum()), float(least.sum() / margin), float(most.sum() * margin)

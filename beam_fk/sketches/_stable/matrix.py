@@ -28,7 +28,7 @@ _LEAST_PLAIN_P = 1 / 16
 _TILE = 512
 
 
-class _Law(NamedTuple):
+class _Bodies(NamedTuple):
     signs: Floats
     log2_bodies: Floats
     bodies: Floats
@@ -65,7 +65,7 @@ def _table_words() -> Keys:
 
 
 @functools.lru_cache(maxsize=16)
-def _law(p: float) -> _Law:
+def _law(p: float) -> _Bodies:
     """The bodies are quantiles of the stable law with the part that the jumps supply cut off."""
     quantiles = log2_quantiles(p)
     log2_least_jump, variance = _jump_scale(p)
@@ -81,7 +81,7 @@ def _law(p: float) -> _Law:
     around = np.arange(WINDOWS + BLOCK) % WINDOWS
     log2_bodies = quantiles[(2 * ranks + 1) * kept // (2 * WINDOWS)][around]
     signs = np.where(signing & np.uint64(1), -1.0, 1.0)[around]
-    return _Law(signs, log2_bodies, signs * _powers(log2_bodies), log2_least_jump)
+    return _Bodies(signs, log2_bodies, signs * _powers(log2_bodies), log2_least_jump)
 
 
 # A word's bits, lowest first: 12 window, 1 its sign, 8 place of the jump, 1 its sign, 42 its size.
@@ -118,7 +118,7 @@ def _log2_jump(word: np.int64, inverse_p: float, log2_least_jump: float) -> floa
 
 @kernel
 def _project(
-    keys: Keys, weights: Floats, p: float, law: _Law, body_sums: Floats, jump_sums: Floats
+    keys: Keys, weights: Floats, p: float, law: _Bodies, body_sums: Floats, jump_sums: Floats
 ) -> None:
     words = np.empty(_TILE, np.int64)
     jumps = np.empty(_TILE)
@@ -145,7 +145,7 @@ def _project(
 
 @kernel
 def _project_scaled(
-    keys: Keys, weights: Floats, p: float, law: _Law, sums: Floats, scales: Floats
+    keys: Keys, weights: Floats, p: float, law: _Bodies, sums: Floats, scales: Floats
 ) -> None:
     """As `_project`, but each sum is in units of 2^scale, the size of its largest draw."""
     by_window = np.empty(WINDOWS)

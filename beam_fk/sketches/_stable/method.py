@@ -4,7 +4,6 @@ The sum over items of f times a p-stable number is F_p^(1/p) times one such numb
 Algorithms with Few State Changes", §3.1). The sums are linear, so sketches add and subtract.
 """
 
-import copy
 from typing import Self
 
 from beam_fk.sketches._core import Estimate, Method, Parameters, Totals
@@ -24,9 +23,8 @@ def _size(parameters: Parameters) -> int:
 
 
 class StableState:
-    def __init__(self, parameters: Parameters) -> None:
-        salt = derive(int(parameters.seed), "stable")
-        self.projections = Projections(parameters.own_p, _size(parameters), salt)
+    def __init__(self, projections: Projections) -> None:
+        self.projections = projections
 
     def add(self, batch: Batch, totals: Totals) -> Self:
         self.projections.update(batch)
@@ -35,8 +33,8 @@ class StableState:
     def merge(self, other: "StableState", sign: int, totals: Totals) -> None:
         self.projections.merge(other.projections, sign)
 
-    def copy(self) -> Self:
-        return copy.deepcopy(self)
+    def copy(self) -> "StableState":
+        return StableState(self.projections.copy())
 
     def moment(self, p: float) -> Estimate:
         return Estimate(*self.projections.moment(_INFLATION), exact=False)
@@ -48,16 +46,21 @@ class StableState:
         return self.projections.nbytes()
 
 
+def _empty(parameters: Parameters) -> StableState:
+    salt = derive(int(parameters.seed), "stable")
+    return StableState(Projections(parameters.own_p, _size(parameters), salt))
+
+
 def _read(parameters: Parameters, reader: Reader, totals: Totals) -> StableState:
-    state = StableState(parameters)
-    state.projections.read(reader)
+    state = _empty(parameters)
+    state.projections.read(reader, totals.mass)
     return state
 
 
 METHOD = Method(
     "stable",
     capacity=lambda parameters: _size(parameters) // _PROJECTIONS_AN_ITEM,
-    start=lambda parameters, prefix, totals: StableState(parameters).add(prefix, totals),
+    start=lambda parameters, prefix, totals: _empty(parameters).add(prefix, totals),
     read=_read,
     accepts=lambda p: 0 < p <= 2,
     p_range="0 < p ≤ 2",

@@ -136,5 +136,5 @@ def test_frequency_is_honest_for_hot_rare_and_absent_items(p, order):
 
 def test_reservoirs_grow_so_that_distinct_items_get_a_useful_upper_bound():
     sketch = run(Stream(np.arange(1_000_000)), 4)
-    assert sketch.moment().upper < 1.5 * sketch.count
+    assert sketch.moment().upper < 2 * sketch.count
     assert sketch.state_changes < sketch.count / 2

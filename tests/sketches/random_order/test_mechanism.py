@@ -19,15 +19,26 @@ def test_randf2_is_the_formula_of_the_paper():
     length, blocks = 200, zipf(1.0, 10_000, 500).reshape(-1, 200)
     equal = sum(math.comb(count, 2) for block in blocks for count in np.bincount(block))
     m = blocks.size
-    pairs = BlockPairs(length)
+    pairs = BlockPairs(length, np.uint64(0))
     pairs.begin(np.bincount(blocks[0]))
     pairs.update(Batch.of(blocks[1:].ravel()).keys)
     expected = 2 * equal * (m * m - m) / ((length * length - length) * len(blocks)) + m
-    assert pairs.second_moment(2)[0] == pytest.approx(expected)
+    assert pairs.second_moment(2)[0] == pytest.approx(expected, rel=1e-3)
+
+
+def test_chance_pairs_of_fingerprints_are_taken_off():
+    values, keys = [], Batch.of(np.arange(100_000)).keys
+    for salt in range(30):
+        pairs = BlockPairs(5000, np.uint64(salt))
+        pairs.begin(np.ones(5000, int))
+        pairs.update(keys)
+        values.append(pairs.counts.equal - pairs.counts.chance)
+    assert pairs.counts.chance > 20
+    assert abs(np.mean(values)) < 3
 
 
 def test_randf2_does_not_overflow_on_a_long_stream():
-    pairs = BlockPairs(1000)
+    pairs = BlockPairs(1000, np.uint64(0))
     pairs.begin(np.array([10**12, 10**12]))
     assert pairs.second_moment(2)[0] == pytest.approx(2e24)
 
@@ -61,8 +72,8 @@ def test_the_searches_find_the_frequent_items_that_counting_in_full_misses(monke
     def share_found():
         sketch = sketches.create("random-order", p, 0.1)
         sketch.update(items)
-        levels = sketch.internal.state.estimator._levels
-        ideal = moment_from_scalings(levels.ranks_of(tally.keys), tally.weights**p, levels._k)
+        levels = sketch.internal.state.estimator.levels
+        ideal = moment_from_scalings(levels.ranks_of(tally.keys), tally.weights**p, levels.k)
         return sketch.moment().value / ideal
 
     assert share_found() == pytest.approx(1, abs=0.03)

@@ -8,7 +8,7 @@ import pytest
 
 from beam_fk.sketches._stable import portable
 from beam_fk.sketches._stable.draws import log2_quantiles
-from beam_fk.sketches._stable.estimators import estimate_moment, projections_for, relative_variance
+from beam_fk.sketches._stable.estimators import bracket, projections_for, relative_variance
 from beam_fk.sketches._stable.matrix import BLOCK, project
 
 
@@ -87,7 +87,7 @@ def test_the_sizing_table_covers_the_variance_of_the_estimator(p):
 @pytest.mark.parametrize(("p", "best_simple"), [(0.1, 1.1), (0.5, 1.9), (1.0, 2.4), (1.5, 3.0)])
 def test_the_estimator_beats_the_best_mean_or_single_quantile(p, best_simple):
     law, random = log2_quantiles(p), np.random.default_rng(0)
-    values = [estimate_moment(p, random.choice(law, 2 * BLOCK))[0] for _ in range(400)]
+    values = [bracket(p, random.choice(law, 2 * BLOCK))[0] for _ in range(400)]
     assert np.mean(values) == pytest.approx(1, abs=0.015)
     assert np.var(values) * 2 * BLOCK == pytest.approx(relative_variance(p), rel=0.25)
     assert relative_variance(p) < best_simple

@@ -134,9 +134,10 @@ def test_other_moments_are_refused(p):
         sketches.create("stable", p)
 
 
-@pytest.mark.parametrize(("field", "value"), [("_mantissas", 2.0**60), ("_powers", 2**40)])
+@pytest.mark.parametrize(("field", "value"), [("mantissas", 2.0**60), ("powers", 2**40)])
 def test_impossible_projections_are_refused(field, value):
     sketch = built(np.arange(5000))
-    getattr(sketch.internal.state.projections, field)[7] = value
+    sketch.moment()
+    getattr(sketch.internal.state.projections.sums, field)[0, 7] = value
     with pytest.raises(ValueError, match="damaged"):
         sketches.from_bytes(sketch.to_bytes())
