@@ -115,7 +115,8 @@ class FewWritesState:
 
     def heavy_hitters(self, k: int) -> list[HeavyHitter]:
         names, rows = self._book(), estimates.largest(self._held(), k)
-        return [HeavyHitter(names.item(key), *counts) for key, *counts in rows]
+        items = names.items(np.array([row[0] for row in rows], np.uint64))
+        return [HeavyHitter(item, *row[1:]) for item, row in zip(items, rows, strict=True)]
 
     def frequency(self, key: np.uint64) -> Estimate:
         return estimates.frequency(self._held(), key)

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beam_fk.sketches._stable.draws import log2_quantiles
-from beam_fk.sketches._stable.portable import exp2, log2, log2_gamma, sine
+from beam_fk.sketches._stable.portable import as_float, exp2, log2, log2_gamma, sine
 from beam_fk.sketches._toolkit import Floats, Ints, Keys, inline, kernel, toss
 
 BLOCK = 256
@@ -28,7 +28,7 @@ _LEAST_PLAIN_P = 1 / 16
 _TILE = 512
 
 
-class _Bodies(NamedTuple):
+class _Law(NamedTuple):
     signs: Floats
     log2_bodies: Floats
     bodies: Floats
@@ -65,7 +65,7 @@ def _table_words() -> Keys:
 
 
 @functools.lru_cache(maxsize=16)
-def _law(p: float) -> _Bodies:
+def _law(p: float) -> _Law:
     """The bodies are quantiles of the stable law with the part that the jumps supply cut off."""
     quantiles = log2_quantiles(p)
     log2_least_jump, variance = _jump_scale(p)
@@ -81,7 +81,7 @@ def _law(p: float) -> _Bodies:
     around = np.arange(WINDOWS + BLOCK) % WINDOWS
     log2_bodies = quantiles[(2 * ranks + 1) * kept // (2 * WINDOWS)][around]
     signs = np.where(signing & np.uint64(1), -1.0, 1.0)[around]
-    return _Bodies(signs, log2_bodies, signs * _powers(log2_bodies), log2_least_jump)
+    return _Law(signs, log2_bodies, signs * _powers(log2_bodies), log2_least_jump)
 
 
 # A word's bits, lowest first: 12 window, 1 its sign, 8 place of the jump, 1 its sign, 42 its size.
@@ -102,50 +102,76 @@ def _place(word: np.int64) -> np.uint64:
 
 @inline
 def _body_sign(word: np.int64) -> float:
-    return float(1 - ((word >> 11) & 2))
+    return as_float(1 - ((word >> 11) & 2))
 
 
 @inline
 def _jump_sign(word: np.int64) -> float:
-    return float(1 - ((word >> 20) & 2))
+    return as_float(1 - ((word >> 20) & 2))
 
 
 @inline
 def _log2_jump(word: np.int64, inverse_p: float, log2_least_jump: float) -> float:
-    uniform = (((word >> 22) & (2**42 - 1)) + 0.5) * 2.0**-42
+    uniform = (as_float((word >> 22) & (2**42 - 1)) + 0.5) * 2.0**-42
     return log2_least_jump - log2(uniform) * inverse_p
 
 
 @kernel
+def _jumps(words: Ints, p: float, log2_least: float, jumps: Floats) -> None:
+    """Each is a long chain of operations. Short loops over two at once keep the processor busy."""
+    half, inverse_p = (len(words) + 1) // 2, 1.0 / p
+    first, second = words[:half], words[len(words) - half :]
+    logs, more_logs = np.empty(half), np.empty(half)
+    for i in range(half):
+        one = _log2_jump(first[i], inverse_p, log2_least)
+        logs[i], more_logs[i] = one, _log2_jump(second[i], inverse_p, log2_least)
+    for i in range(half):
+        one = _jump_sign(first[i]) * exp2(logs[i])
+        logs[i], more_logs[i] = one, _jump_sign(second[i]) * exp2(more_logs[i])
+    for i in range(half):
+        jumps[i], jumps[np.uint64(len(words) - half + i)] = logs[i], more_logs[i]
+
+
+@kernel
+def _add_windows(by_window: Floats, bodies: Floats, sums: Floats) -> None:
+    """Four windows a pass, in their order, so that each sum is loaded a quarter as often."""
+    for window in range(0, WINDOWS, 4):
+        a, b, c, d = (
+            by_window[window],
+            by_window[window + 1],
+            by_window[window + 2],
+            by_window[window + 3],
+        )
+        if a != 0.0 or b != 0.0 or c != 0.0 or d != 0.0:
+            row = bodies[window:]
+            for j in range(BLOCK):
+                sums[j] = sums[j] + a * row[j] + b * row[j + 1] + c * row[j + 2] + d * row[j + 3]
+
+
+@kernel
 def _project(
-    keys: Keys, weights: Floats, p: float, law: _Bodies, body_sums: Floats, jump_sums: Floats
+    keys: Keys, weights: Floats, p: float, law: _Law, body_sums: Floats, jump_sums: Floats
 ) -> None:
-    words = np.empty(_TILE, np.int64)
-    jumps = np.empty(_TILE)
-    by_window = np.empty(WINDOWS)
-    inverse_p, log2_least_jump, bodies = 1.0 / p, law.log2_least_jump, law.bodies
+    words, jumps, by_window = np.empty(_TILE, np.int64), np.empty(_TILE), np.empty(WINDOWS)
     for block in range(len(body_sums)):
         by_window[:] = 0.0
-        body_sum, jump_sum = body_sums[block], jump_sums[block]
+        jump_sum = jump_sums[block]
         for start in range(0, len(keys), _TILE):
             tile_keys, tile_weights = keys[start : start + _TILE], weights[start : start + _TILE]
             for i in range(len(tile_keys)):
-                word = _word(tile_keys[i], block)
-                words[i] = word
-                jumps[i] = _jump_sign(word) * exp2(_log2_jump(word, inverse_p, log2_least_jump))
+                words[i] = _word(tile_keys[i], block)
+            if p < 2.0:  # The normal law has no jumps.
+                _jumps(words[: len(tile_keys)], p, law.log2_least_jump, jumps)
+                for i in range(len(tile_keys)):
+                    jump_sum[_place(words[i])] += jumps[i] * tile_weights[i]
             for i in range(len(tile_keys)):
                 by_window[_window(words[i])] += _body_sign(words[i]) * tile_weights[i]
-                jump_sum[_place(words[i])] += jumps[i] * tile_weights[i]
-        for window in range(WINDOWS):
-            weight = by_window[window]
-            if weight != 0.0:
-                for j in range(BLOCK):
-                    body_sum[j] += weight * bodies[np.uint64(window + j)]
+        _add_windows(by_window, law.bodies, body_sums[block])
 
 
 @kernel
 def _project_scaled(
-    keys: Keys, weights: Floats, p: float, law: _Bodies, sums: Floats, scales: Floats
+    keys: Keys, weights: Floats, p: float, law: _Law, sums: Floats, scales: Floats
 ) -> None:
     """As `_project`, but each sum is in units of 2^scale, the size of its largest draw."""
     by_window = np.empty(WINDOWS)

@@ -12,6 +12,15 @@ from beam_fk.sketches._toolkit import inline
 LN2 = 0.6931471805599453
 _HALF_PI = 1.5707963267948966
 _BITS_OF_ROOT_HALF = 0x3FE6A09E667F3BCD
+# Around this float the last bit is worth 1, so whole numbers pass to and from it as bits. Unlike
+# a conversion, that has a vector instruction on every processor.
+_PIVOT, _BITS_OF_PIVOT = 1.5 * 2.0**52, 0x4338000000000000
+
+
+@inline
+def as_float(whole: int) -> float:
+    """Convert a whole number of at most 51 bits."""
+    return float(np.int64(whole + _BITS_OF_PIVOT).view(np.float64) - _PIVOT)
 
 
 @inline
@@ -23,7 +32,9 @@ def log2(x: float) -> float:
     s = (mantissa - 1.0) / (mantissa + 1.0)
     z = s * s
     series = 1 / 7 + z * (1 / 9 + z * (1 / 11 + z * (1 / 13)))
-    return float(exponent + (2 / LN2) * s * (1.0 + z * (1 / 3 + z * (1 / 5 + z * series))))
+    return float(
+        as_float(exponent) + (2 / LN2) * s * (1.0 + z * (1 / 3 + z * (1 / 5 + z * series)))
+    )
 
 
 @inline
@@ -34,7 +45,8 @@ def exp2(x: float) -> float:
     t = (held - whole) * LN2
     series = 1 / 720 + t * (1 / 5040 + t * (1 / 40320 + t * (1 / 362880 + t * (1 / 3628800))))
     series = 1.0 + t * (1.0 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24 + t * (1 / 120 + t * series)))))
-    return float(series * np.int64((np.int64(whole) + 1023) << 52).view(np.float64))
+    biased = np.float64(whole + (_PIVOT + 1023)).view(np.int64)
+    return float(series * np.int64(biased << 52).view(np.float64))
 
 
 @inline

@@ -25,7 +25,7 @@ _CHUNK = 2**17
 # The matrix is only nearly stable. This bounds the bias (python -m benchmarks.stable law).
 _LAW_ERROR = 0.005
 # The most projections that one item enters. This many leave a million distinct items a second.
-_WIDEST = 96 * BLOCK
+_WIDEST = 64 * BLOCK
 # Items wait until there are this many for each projection, which repays the fixed cost.
 _WAITING = 3
 
