@@ -36,6 +36,13 @@ def _not_random(symptom: str) -> ValueError:
     )
 
 
+def widened(
+    answer: tuple[float, float, float], lower: float, upper: float
+) -> tuple[float, float, float]:
+    """Stretch an interval that needs random order over one that holds in any order."""
+    return answer[0], min(answer[1], lower), max(answer[2], upper)
+
+
 @kernel
 def _count(keys: Keys, weights: Ints, salt: np.uint64, counters: Ints) -> None:
     """Add to the CountSketch. No weights means all ones."""
@@ -93,7 +100,7 @@ class CheckedF2:
         value, lower, upper = self._pairs.second_moment(Z95)
         rows, deviation = self._rows()
         mean, margin = sum(rows) / _ROWS, math.exp(Z95 * deviation / math.sqrt(_ROWS))
-        return value, min(lower, mean / margin), max(upper, mean * margin)
+        return widened((value, lower, upper), mean / margin, mean * margin)
 
     def write(self, writer: Writer) -> None:
         self._pairs.write(writer)

@@ -9,7 +9,7 @@ import math
 from beam_fk.sketches._core import Z95
 from beam_fk.sketches._items import Batch
 from beam_fk.sketches._random_order.levels import ScaledCounters
-from beam_fk.sketches._random_order.order import CheckedF2
+from beam_fk.sketches._random_order.order import CheckedF2, widened
 from beam_fk.sketches._random_order.schedule import turn_at
 from beam_fk.sketches._stable import LEAST_P, Projections, projections_for
 from beam_fk.sketches._toolkit import Reader, Writer, derive, require
@@ -80,7 +80,7 @@ class SmallMoment:
         self._order.require_random_order()
         margin = math.exp(Z95 * math.sqrt(2 / self._k))
         _, lower, upper = self.rough.moment(_INFLATION)
-        return value, min(lower, value / margin), max(upper, value * margin)
+        return widened((value, value / margin, value * margin), lower, upper)
 
     def write(self, writer: Writer) -> None:
         writer.varint(self._round_start)

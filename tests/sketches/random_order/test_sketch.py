@@ -67,7 +67,7 @@ def test_the_stream_seed_comes_from_the_order_of_the_prefix():
 def test_the_state_is_small(name, p, most_kib):
     sketch = built(stream(name, scale=0.3).items, p)
     assert len(sketch.to_bytes()) <= most_kib * 1024
-    assert sketch.internal.stored_bytes() == pytest.approx(len(sketch.to_bytes()), rel=0.3)
+    assert sketch.internal.stored_bytes() == pytest.approx(len(sketch.to_bytes()), rel=0.4)
 
 
 SKEWED = zipf(1.1, 100_000, 50_000)

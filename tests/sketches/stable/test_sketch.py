@@ -110,6 +110,7 @@ def test_intervals_stay_honest_where_rounding_begins_to_tell():
 def test_a_huge_weight_that_is_taken_back_widens_the_interval(p):
     sketch = built(np.arange(5000), p=p)
     sketch.update(["huge"], [2**61])
+    sketch.moment()  # Until it is projected, a weight can be taken back without loss.
     sketch.update(["huge"], [-(2**61)])
     assert sketch.moment().lower == 0
     assert holds(sketch.moment(), 5000)
