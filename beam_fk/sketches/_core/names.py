@@ -17,6 +17,10 @@ class NameBook:
     def __len__(self) -> int:
         return self._column.rows
 
+    @property
+    def keys(self) -> Keys:
+        return self._column.keys
+
     def keep(self, keys: Keys, batch: Batch) -> None:
         """Forget all but these keys, and learn the values of the new ones from the batch."""
         known = self._column

@@ -8,17 +8,30 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+from numba.core.caching import FunctionCache
 
 Compiled = Callable[..., Any]
 
 
-def kernel(function: Callable[..., Any], **options: Any) -> Compiled:
+def kernel(function: Callable[..., Any], **options: object) -> Compiled:
     """Compile on first use, release the GIL, and cache the machine code where that is allowed."""
     options |= {"nogil": True, "error_model": "numpy"}
     try:
-        return numba.njit(cache=True, **options)(function)
+        dispatcher = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # Neither the installation nor the user's cache folder is writable.
         return numba.njit(**options)(function)
+    compile_or_load = dispatcher.compile
+
+    def compile_for(signature: object) -> object:
+        """numba unpickles a cache before it sees that it is stale, and its classes may be gone."""
+        try:
+            return compile_or_load(signature)
+        except (AttributeError, ImportError):
+            FunctionCache(function).flush()
+            return compile_or_load(signature)
+
+    dispatcher.compile = compile_for
+    return dispatcher
 
 
 def bare_kernel(function: Callable[..., Any]) -> Compiled:
