@@ -5,7 +5,8 @@ column names, so that most mistakes surface before a pipeline starts. Its `Input
 pieces, which `Input.tables` reads here and `read_piece` on a worker.
 
     settings                    the options and the error, without Arrow
-    paths, spool, detect        finding the files, and which format each has
+    finding, detect             the files, and which format each has
+    catalog                     their columns
     plan, input, piece          the files become pieces, and the pieces tables
     notices, progress           what is told of that
     csv, json, columnar, avro   the formats
@@ -19,11 +20,13 @@ from beam_fk._reading.flags import add_read_arguments
 from beam_fk._reading.settings import (
     DECIMAL_MARKS,
     FORMATS,
+    QUOTINGS,
     InputError,
     Paths,
     ReadOptions,
     input_error_in,
     patterns_in,
+    printable,
     with_flags,
 )
 
@@ -38,6 +41,7 @@ if TYPE_CHECKING:
 __all__ = [
     "DECIMAL_MARKS",
     "FORMATS",
+    "QUOTINGS",
     "Findings",
     "Input",
     "InputError",
@@ -52,6 +56,7 @@ __all__ = [
     "input_error_in",
     "patterns_in",
     "plan_input",
+    "printable",
     "read_piece",
     "skipped_rows",
     "summary",

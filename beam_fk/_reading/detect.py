@@ -5,16 +5,25 @@ from collections.abc import Sequence
 
 from beam_fk._reading.common import File, Source, encoding_of, has_all, transcoder
 from beam_fk._reading.csv import LINES, CsvSource, sniff
+from beam_fk._reading.finding import Spool
 from beam_fk._reading.settings import InputError, ReadOptions
-from beam_fk._reading.spool import Spool
 
 _HEAD_BYTES = 4096
-_BY_MAGIC = {rb"PAR[1E][\0-\x1f]": "parquet", rb"Obj\x01": "avro"}
+_BY_MAGIC = {
+    rb"PAR[1E][\0-\x1f]": "parquet",
+    rb"Obj\x01": "avro",
+    rb"ARROW1\0|FEA1\0|(?s:\xff{4}...\0)": "arrow",
+    rb"ORC(?s:.{0,40})[\0-\x08]": "orc",
+}
+_BINARY = ("parquet", "avro", "arrow", "orc")
 _BY_SUFFIX = {
     **dict.fromkeys((".csv", ".tsv", ".tab", ".psv"), "csv"),
-    **dict.fromkeys((".jsonl", ".ndjson", ".json"), "jsonl"),
+    **dict.fromkeys((".jsonl", ".ndjson"), "jsonl"),
+    ".json": "json",
     **dict.fromkeys((".parquet", ".pq"), "parquet"),
     ".avro": "avro",
+    **dict.fromkeys((".arrow", ".arrows", ".feather", ".ipc"), "arrow"),
+    ".orc": "orc",
     **dict.fromkeys((".txt", ".log"), "text"),
 }
 _JSON = re.compile(rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*("([^"\\\n]|\\.)*"\s*:|\})')
@@ -22,7 +31,6 @@ _FOREIGN = {
     rb"\xd0\xcf\x11\xe0": "an Excel workbook or another office document; save it as CSV",
     rb"%PDF-": "a PDF document; export its table as CSV",
     rb"SQLite format 3\0": "an SQLite database; export a table as CSV",
-    rb"ARROW1\0|ORC[\0-\x08\n\x11]": "an Arrow or ORC file; convert it to Parquet",
     rb"(?s).{257}ustar[\0 ]": "a tar archive; unpack it first",
     rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype html|html|\?xml)": "a web page or XML, not a table "
     "(`format='text'` reads its lines)",
@@ -35,11 +43,13 @@ def open_source(
     file: File, wanted: Sequence[str], options: ReadOptions, spool: Spool
 ) -> Source | None:
     """Learn how a file is written. None if it is empty, without even a header."""
+    if file.membership:
+        return _binary_source(file, "delta", spool)
     file = file.inspected()
     head = file.head(_HEAD_BYTES)
     by_magic = next((kind for magic, kind in _BY_MAGIC.items() if re.match(magic, head)), None)
     kind = options.format or by_magic or _BY_SUFFIX.get(file.suffix)
-    if kind in ("parquet", "avro"):
+    if kind in _BINARY:
         return _binary_source(file, kind, spool)
 
     encoding = encoding_of(head, options.encoding)
@@ -49,12 +59,13 @@ def open_source(
     lines_will_do = (
         has_all(wanted, LINES.names) and not options.delimiter and options.header is None
     )
-    if not options.format and _JSON.match(text) and not (kind == "text" and lines_will_do):
-        kind = "jsonl"
-    if kind == "jsonl":
-        from beam_fk._reading.json import JsonLinesSource
+    looks_like_json = not options.format and _JSON.match(text)
+    if kind in ("json", "jsonl") or (looks_like_json and not (kind == "text" and lines_will_do)):
+        from beam_fk._reading.json import json_source
 
-        return JsonLinesSource(file, encoding) if text.strip() or len(head) == _HEAD_BYTES else None
+        if not text.strip() and len(head) < _HEAD_BYTES:
+            return None
+        return json_source(file, encoding, text, wanted, options.format)
     source = CsvSource(file, encoding)
     if options.format == "text":
         return source
@@ -67,6 +78,11 @@ def open_source(
     if kind == "csv" or len(layout.names) > 1 or has_all(wanted, layout.names):
         source.use(layout)
     return source
+
+
+def is_binary(file: File) -> bool:
+    """Whether its name promises a format in which even a table without rows has some bytes."""
+    return _BY_SUFFIX.get(file.suffix) in _BINARY
 
 
 def _lines_or_table(
@@ -91,16 +107,16 @@ def _lines_or_table(
 
 def _binary_source(file: File, kind: str, spool: Spool) -> Source:
     """Each reader is imported only if needed, which shortens the start."""
-    if file.compression:  # Both formats need to seek.
+    if file.compression:  # These formats need to seek.
         with file.open() as (stream, _):
             file = spool.copy(stream, file.name)
     if kind == "avro":
         from beam_fk._reading.avro import AvroSource
 
         return AvroSource(file)
-    from beam_fk._reading.columnar import ParquetSource
+    from beam_fk._reading.columnar import SOURCES
 
-    return ParquetSource(file)
+    return SOURCES[kind](file)
 
 
 def _refuse_foreign(file: File, head: bytes, text: bytes) -> None:
@@ -109,6 +125,6 @@ def _refuse_foreign(file: File, head: bytes, text: bytes) -> None:
             raise InputError(f"{file.name} is {what}")
     if len(_CONTROL.findall(text)) > max(3, len(text) // 25):
         raise InputError(
-            f"{file.name} holds binary data that is neither Parquet nor Avro; "
+            f"{file.name} holds binary data that is not Parquet, Avro, Arrow or ORC; "
             "if it is text, give `encoding=` or `format=`"
         )

@@ -1,5 +1,6 @@
 """Values are counted as written, which can surprise where two of them look the same."""
 
+import itertools
 import unicodedata
 
 import pyarrow as pa
@@ -10,7 +11,7 @@ _TYPEWRITER = str.maketrans("‘’“”–—", "''\"\"--", "\0\u200b\ufeff")
 
 def lookalikes(columns: dict[str, pa.Array]) -> list[str]:
     """A remark if two of a column's first values differ only in spaces or in typography."""
-    for name, array in list(columns.items())[:_COLUMNS]:
+    for name, array in itertools.islice(columns.items(), _COLUMNS):
         if not pa.types.is_string(getattr(array.type, "value_type", array.type)):
             continue
         seen: dict[str, str] = {}

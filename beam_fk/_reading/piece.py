@@ -35,16 +35,12 @@ class Piece:
     """Whether the input starts here."""
 
     def rows(self, names: list[str]) -> Iterator[Rows]:
-        """The file's own columns, and those that its folders name."""
-        own = set(self.source.columns)
-        constants = {
-            name: pa.scalar(value, pa.string())
-            for name, value in self.source.file.partitions.items()
-            if name in names and name not in own
-        }
-        stored = [name for name in names if name not in constants] or self.source.columns[:1]
+        """The file's own columns, those that its folders name, and nulls for any other."""
+        own, partitions = self.source.paths, self.source.file.partitions
+        constants = {name: partitions.get(name) for name in names if name not in own}
+        stored = [name for name in names if name in own] or list(own)[:1]
         for rows in self.source.rows(stored, self.start, self.stop):
-            rows.columns |= {n: pa.repeat(v, len(rows.numbers)) for n, v in constants.items()}
+            rows.columns |= {n: _repeated(v, len(rows.numbers)) for n, v in constants.items()}
             yield rows
 
     def tables(self) -> Iterator[tuple[pa.Table, Rows]]:
@@ -80,3 +76,9 @@ class Piece:
 
     def locate(self, number: int) -> str:
         return self.source.locate(self.start, number)
+
+
+def _repeated(value: pa.Scalar | None, count: int) -> pa.Array:
+    if value is None or not value.is_valid:
+        return pa.nulls(count)
+    return pa.DictionaryArray.from_arrays(np.zeros(count, np.int32), pa.repeat(value, 1))

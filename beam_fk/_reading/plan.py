@@ -6,23 +6,23 @@ import dataclasses
 import math
 from collections.abc import Iterator, Sequence
 
-from beam_fk._reading.common import File, Source, listed, matches, no_such_column, parts_of, resolve
-from beam_fk._reading.detect import open_source
+import pyarrow as pa
+
+from beam_fk._reading.catalog import Catalog
+from beam_fk._reading.common import WAITING_THREADS, File, Names, Source, is_remote
+from beam_fk._reading.detect import is_binary, open_source
+from beam_fk._reading.finding import Spool, find_files
 from beam_fk._reading.input import Input
-from beam_fk._reading.paths import find_files
 from beam_fk._reading.piece import Piece, Selection
 from beam_fk._reading.progress import Progress
 from beam_fk._reading.settings import InputError, Paths, ReadOptions, patterns_in
-from beam_fk._reading.spool import Spool
 from beam_fk._times import settle_format
 
 # Below this, finding a piece's ends costs about as much as a second worker saves.
 MIN_PIECE_BYTES = 4 << 20
 # A cluster has more workers than the launcher knows of.
 MAX_PIECE_BYTES = 128 << 20
-# For object stores, where opening a file is mostly waiting.
-_OPENING_THREADS = 16
-_TEXT_BESIDE_TYPES = "its cells are text, so 7 here and the number 7 in another file are two items"
+_NO_BYTES = "left out, since it has no bytes"
 
 
 def plan_input(
@@ -56,19 +56,15 @@ def plan_input(
     typed = {role: name for role, name in roles.items() if name is not None}
     with contextlib.ExitStack() as held:
         spool = held.enter_context(Spool(scratch))
-        files = find_files(patterns_in(paths), spool)
-        sources = _open_all(files, [*columns, *typed.values()], options, spool)
-        wanted = {name: _parts(name, sources) for name in [*columns, *typed.values()]}
-        notes = [(source.file.name, note) for source in sources for note in source.notes]
-        if len({source.all_text for source in sources}) > 1:
-            notes += [
-                (source.file.name, _TEXT_BESIDE_TYPES) for source in sources if source.all_text
-            ]
+        files, notes = find_files(patterns_in(paths), spool)
+        filled = _without_markers(files, notes)
+        catalog = Catalog(_open_all(filled, [*columns, *typed.values()], options, spool))
+        wanted = {name: catalog.parts(name) for name in [*columns, *typed.values()]}
         if columns:
             parts = {",".join(wanted[name]): wanted[name] for name in columns}
         else:
             taken = [part for names in wanted.values() for part in names]
-            parts = {name: [name] for name in _other_columns(sources, taken, notes)}
+            parts = {name: [name] for name in catalog.other_columns(taken)}
         profiled = list(parts)
 
         labels: dict[str, str] = {}
@@ -80,7 +76,7 @@ def plan_input(
                 label += "_"
             labels[role], parts[label] = label, wanted[name]
         selection = Selection(parts, labels.get("weight"), labels.get("time"), options.decimal)
-        pieces = _pieces(sources, selection, workers)
+        pieces = _pieces(catalog, selection, workers)
         if selection.time:
             time_format = options.time_format or _settle_time(pieces, selection.time)
             pieces = [_with_time_format(piece, time_format) for piece in pieces]
@@ -90,7 +86,7 @@ def plan_input(
             by=labels.get("by"),
             weight=selection.weight,
             time=selection.time,
-            notes=notes,
+            notes=notes + catalog.notes,
             pieces=pieces,
             skip_bad_rows=options.skip_bad_rows,
             progress=held.enter_context(Progress()),
@@ -98,15 +94,24 @@ def plan_input(
         )
 
 
+def _without_markers(files: list[File], notes: list[tuple[str, str]]) -> list[File]:
+    """Beside other files, one without a byte is a marker, or the share of a task with no rows."""
+    filled = [file for file in files if file.size or file.membership]
+    if filled:
+        empty = (file for file in files if not file.size and not file.membership)
+        notes += [(file.name, _NO_BYTES) for file in empty if is_binary(file)]
+    return filled or files
+
+
 def _open_all(
     files: list[File], wanted: list[str], options: ReadOptions, spool: Spool
 ) -> list[Source]:
     def open_one(file: File) -> Source | None:
-        in_file = [name for name in wanted if not matches(name, list(file.partitions))]
+        in_file = [name for name in wanted if not Names(file.partitions).matches(name)]
         return open_source(file, in_file, options, spool)
 
-    if any("://" in file.path for file in files[1:]):
-        with concurrent.futures.ThreadPoolExecutor(_OPENING_THREADS) as pool:
+    if any(is_remote(file.path) for file in files[1:]):
+        with concurrent.futures.ThreadPoolExecutor(WAITING_THREADS) as pool:
             opened = list(pool.map(open_one, files))
     else:
         opened = list(map(open_one, files))
@@ -117,50 +122,14 @@ def _open_all(
     return sources
 
 
-def _parts(typed: str, sources: list[Source]) -> list[str]:
-    """The columns that a name stands for, spelled as typed. Some file has each of them."""
-    known = list(dict.fromkeys(name for source in sources for name in source.columns))
-    parts = [part if part in known else part.strip() for part in parts_of(typed, known)]
-    for part in parts:
-        if any(resolve(part, source) for source in sources):
-            continue
-        for source in sources:
-            source.search(part)
-            if resolve(part, source):
-                break
-        else:
-            raise no_such_column(part, sources[0])
-    return parts
-
-
-def _other_columns(
-    sources: list[Source], taken: list[str], notes: list[tuple[str, str]]
-) -> list[str]:
-    """The columns of all files, each as the first file to have it spells it."""
-    names: list[str] = []
-    for source in sources:
-        earlier = list(names)
-        roles = {resolve(part, source) for part in taken}
-        names += [n for n in source.columns if n not in roles and not matches(n, earlier)]
-        if source.lists:
-            notes.append((source.file.name, f"left out the lists and maps {listed(source.lists)}"))
-        if note := source.unseen_columns():
-            notes.append((source.file.name, note))
-    if not names:
-        name = sources[0].file.name
-        raise InputError(f"{name} has no column left to profile; name one with `columns=`")
-    return names
-
-
-def _pieces(sources: list[Source], selection: Selection, workers: int) -> list[Piece]:
-    total = max(1, sum(source.file.size for source in sources))
+def _pieces(catalog: Catalog, selection: Selection, workers: int) -> list[Piece]:
+    total = max(1, sum(source.file.size for source in catalog.sources))
     count = workers * math.ceil(total / workers / MAX_PIECE_BYTES)
+    wanted = list(dict.fromkeys(name for names in selection.parts.values() for name in names))
     pieces: list[Piece] = []
-    for source in sources:
-        parts = {
-            label: [_name_in(source, name, sources) for name in names]
-            for label, names in selection.parts.items()
-        }
+    for source in catalog.sources:
+        called = catalog.names_in(source, wanted)
+        parts = {label: [called[n] for n in names] for label, names in selection.parts.items()}
         own, size = dataclasses.replace(selection, parts=parts), source.file.size
         ranges = source.divide(min(-(-count * size // total), size // MIN_PIECE_BYTES))
         for at, (start, stop) in enumerate(ranges):
@@ -169,19 +138,10 @@ def _pieces(sources: list[Source], selection: Selection, workers: int) -> list[P
     return pieces
 
 
-def _name_in(source: Source, typed: str, sources: list[Source]) -> str:
-    name = resolve(typed, source)
-    if name is not None:
-        return name
-    if not source.sparse:
-        raise no_such_column(typed, source)
-    return next(filter(None, (resolve(typed, other) for other in sources)), typed)
-
-
 def _settle_time(pieces: list[Piece], label: str) -> str | None:
     """One format for all files, since the days up to the 12th cannot tell it on their own."""
 
-    def batches() -> Iterator[object]:
+    def batches() -> Iterator[pa.Array]:
         for piece in pieces:
             (name,) = piece.selection.parts[label]
             yield from (rows.columns[name] for rows in piece.rows([name]))

@@ -2,6 +2,8 @@ import codecs
 import csv
 import io
 
+import pandas as pd
+import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -96,9 +98,56 @@ def test_values_that_only_look_the_same_get_a_remark(file, other):
 
 
 def test_one_column(file):
-    assert read(file("a.csv", 'v\na;b\n""\n\nc|d\ne\n')).values == {"v": ["a;b", None, "c|d", "e"]}
+    assert read(file("a.csv", 'v\na;b\n""\nc|d\ne\n')).values == {"v": ["a;b", None, "c|d", "e"]}
     assert read(file("a.csv", "v\na;b\nc;d\n"), "v").values == {"v": ["a;b", "c;d"]}
     assert len(read(file("a.csv", "v\nSmith, J\nDoe, J\n"), "v").bad) == 2
+
+
+@pytest.mark.parametrize(
+    "values",
+    [["a", None, "b", None], [None, None, "a", " "], [None], ["a", None] * 40, [None, "1", "2"]],
+    ids=range(5),
+)
+@pytest.mark.parametrize("ending", ["\n", "\r\n"])
+@pytest.mark.parametrize("workers", [1, 7])
+def test_in_one_column_an_empty_line_is_missing(file, tiny_pieces, values, ending, workers):
+    frame = pl.DataFrame({"v": values}, {"v": pl.String})
+    path = file("a.csv", frame.write_csv(line_terminator=ending))
+    assert read(path, workers=workers).values == {"v": values}
+    if any(values):
+        path = file("a.csv", frame.write_csv(line_terminator=ending, include_header=False))
+        assert read(path, header=0, workers=workers).values == {"1": values}
+
+
+def test_in_one_column_doubled_returns_and_the_dos_mark_are_no_rows(file):
+    for content in ("v\r\r\na\r\r\nb\r\r\n", "\nv\na\nb\n\x1a"):
+        assert read(file("a.csv", content)).values == {"v": ["a", "b"]}
+
+
+def test_a_row_of_empty_cells_gets_a_remark(file):
+    assert "all empty" in read(file("a.csv", "a,b\nx,1\n,\n")).notes
+    assert "all empty" not in read(file("a.csv", "Sales,\n,\na,b\nx,1\n\n")).notes
+
+
+@pytest.mark.parametrize("name", ["tags", "Tags", "product tags"])
+@pytest.mark.parametrize(
+    "values", [["a;b", "c;d", "e;f"], ["a|b", "a|c", None], ["a;b", "c;d;e", "f"], ["1;2", "3;4"]]
+)
+def test_one_column_whose_values_hold_a_delimiter(file, name, values):
+    path = file("a.csv", pl.DataFrame({name: values}).write_csv())
+    assert read(path).values == {name: values}
+
+
+def test_a_title_above_semicolons_is_told_from_one_column(file):
+    for content in (
+        "Sales\nname;n\nann;1\n",
+        "Our sales\nname;n\nann;x\n",
+        "Sales\n\nname;n\nann;x\n",
+    ):
+        assert read(file("a.csv", content)).values["name"] == ["ann"]
+    path = file("a.csv", "Sales\nname;city\nann;Oslo\n")
+    assert "if line 1 is a title, say --delimiter ;" in read(path).notes
+    assert read(path, delimiter=";").values == read(path, "name", "city").values
 
 
 def test_decimal_commas_do_not_hide_semicolons(file):
@@ -175,8 +224,21 @@ def test_a_value_is_not_taken_for_a_column_name(file):
 
 def test_unnamed_and_repeated_columns(file):
     result = read(file("a.csv", ",a,a\n0,x,y\n"))
-    assert result.values == {"1": ["0"], "a": ["x"], "a (2)": ["y"]}
+    assert result.values == {"index": ["0"], "a": ["x"], "a (2)": ["y"]}
     assert "a (2)" in result.notes
+
+
+def test_the_unnamed_index_of_pandas(file):
+    path = file("a.csv", pd.DataFrame({"v": ["x", "y"]}).to_csv())
+    assert read(path).values == {"index": ["0", "1"], "v": ["x", "y"]}
+    assert read(path, "1").values == {"1": ["0", "1"]}
+    assert list(read(file("a.csv", ",index\n0,x\n")).values) == ["level_0", "index"]
+    assert list(read(file("a.csv", ",,v,,w\n0,1,x,2,y\n")).values)[:4] == [
+        "level_0",
+        "level_1",
+        "v",
+        "4",
+    ]
 
 
 def test_a_header_alone_is_an_empty_table(file):
@@ -205,6 +267,39 @@ def test_a_bad_row_has_its_line_and_harms_no_other(file, row, reason):
 def test_between_tabs_a_stray_quote_is_text(file):
     path = file("a.tsv", 'a\tb\n"x\t1\n"y" z\t2\n"p\tq"\t3\n')
     assert read(path, "a").values["a"] == ['"x', '"y" z', "p\tq"]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [["1", '"Open'], ["2", "plain"], ["3", '12"'], ["4", "x"]],
+        [['"Open', "1"], ['12"', "2"]],
+        [["1", '"Open'], ['12"', "2"]],
+        [['"Open', '12"'], ["x", "y"]],
+        [["x", "y"]] * 300 + [["1", '"Open']] + [["2", "plain"]] * 30 + [["3", '12"']],
+    ],
+    ids=range(5),
+)
+@pytest.mark.parametrize("delimiter", "\t|")
+@pytest.mark.parametrize("workers", [1, 9])
+def test_between_tabs_two_quotes_swallow_no_rows(file, tiny_pieces, rows, delimiter, workers):
+    content = "".join(delimiter.join(row) + "\r\n" for row in [["a", "b"], *rows])
+    result = read(file("a.tsv", content), workers=workers)
+    assert result.values == {"a": [a for a, _ in rows], "b": [b for _, b in rows]}
+
+
+def test_between_tabs_the_flag_settles_what_quotes_mean(file):
+    path = file("a.tsv", 'a\tb\n1\t"x\n2\ty"\n3\t"z"\n')
+    assert "--quoting csv" in read(path).notes
+    assert read(path, quoting="csv").values["b"] == ["x\n2\ty", "z"]
+    assert read(path, quoting="none").values["b"] == ['"x', 'y"', '"z"']
+    assert read(file("a.csv", 'a,b\n"x,1\n'), quoting="none").values["a"] == ['"x']
+
+
+@pytest.mark.parametrize("cell", ["two\nlines", "Error\n\tat f\n\tat g", 'a "b"\n2\tc', "a\tb"])
+def test_between_tabs_a_quoted_cell_stays_whole(file, cell):
+    path = file("a.tsv", written([["a", "b"], ["1", cell], [cell, "2"]], delimiter="\t"))
+    assert read(path).values == {"a": ["1", cell], "b": [cell, "2"]}
 
 
 def test_windows_1252_far_into_the_file(file):

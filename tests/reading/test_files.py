@@ -93,6 +93,9 @@ def test_paths_with_a_scheme_go_through_beam(file, tmp_path, tiny_pieces):
     file("a.csv", TABLE)
     assert read(f"shelf://{tmp_path}/*.csv", "a", workers=2).values["a"] == NUMBERS
     assert "no file system for nowhere://" in refusal("nowhere://a.csv")
+    file("t/data/a.parquet", b"PAR1")
+    file("t/metadata/v1.metadata.json", "{}")
+    assert "an Iceberg table" in refusal(f"shelf://{tmp_path}/t/data/")
 
 
 def test_partition_folders_are_columns(file, tmp_path):
@@ -111,7 +114,7 @@ def test_text_cells_beside_typed_ones_get_a_remark(file):
 def test_missing_files_and_columns(file, tmp_path):
     assert refusal(tmp_path / "a.csv") == f"no such file: {tmp_path / 'a.csv'}"
     assert refusal(tmp_path / "*.csv").startswith("no file matches")
-    first, second = file("a.csv", "dest,origin\n1,2\n"), file("b.csv", "dest,x\n1,2\n")
+    first, second = file("a.csv", "dest,origin\n1,2\n"), file("b.csv", "y,x\n1,2\n")
     assert refusal(first, "dst").endswith("(did you mean 'dest'?); its columns are dest, origin")
     assert "b.csv has no column 'origin'" in refusal([first, second], "origin")
 

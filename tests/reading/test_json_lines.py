@@ -4,8 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from beam_fk._reading import plan_input
 from beam_fk._reading.common.lines import SAMPLE_BYTES
-from beam_fk._reading.json.lines import MAX_DEPTH
+from beam_fk._reading.json import parser
+from beam_fk._reading.json.records import MAX_DEPTH
 from tests.reading.reading import SEEDED, read, refusal
 
 
@@ -81,11 +83,6 @@ def test_a_bad_weight_beside_mixed_types(file):
     assert result.bad[0].startswith("line 2: ")
 
 
-@pytest.mark.parametrize("indent", [None, 2])
-def test_a_json_array_is_refused_with_the_cure(file, indent):
-    assert "jq -c '.[]'" in refusal(file("a.json", json.dumps([{"v": 1}], indent=indent)))
-
-
 def test_a_list_or_an_object_is_no_column(file):
     path = file("a.jsonl", lines({"l": [1], "u": {"id": 1}}))
     assert "holds lists" in refusal(path, "l")
@@ -111,3 +108,26 @@ def test_reads_what_the_json_module_writes(file, tiny_pieces, values, workers):
 def test_a_field_named_in_windows_1252_is_found(file):
     path = file("a.jsonl", '{"année": 1}\n{"année": 2}\n'.encode("cp1252"))
     assert read(path, "année").values == {"année": [1, 2]}
+
+
+def test_a_dotted_name_and_a_nested_field_are_two_columns(file):
+    both = file("a.jsonl", lines({"a": {"b": 7}, "a.b": 1}, {"a.b": 2}))
+    assert read(both).values == {"a[b]": [7, None], "a.b": [1, 2]}
+    assert "a.b is called a[b]" in read(both).notes
+    apart = [file("b.jsonl", lines({"a": {"b": 7}})), file("c.jsonl", lines({"a.b": 1}))]
+    assert read(apart, "a.b", "a[b]").values == {"a.b": [None, 1], "a[b]": [7, None]}
+
+
+def test_only_lists(file):
+    assert "only lists and maps (l)" in refusal(file("a.jsonl", lines({"l": [1]}, {"l": []})))
+
+
+def test_short_lines_with_many_fields_between_them(file, monkeypatch):
+    monkeypatch.setattr(parser, "MOST_CELLS", 50_000)
+    values = [1, "x", None, 2.5, True, 2**70]
+    records = [{f"f{n % 301}": values[n % 6], "u": {"id": n}} for n in range(900)]
+    path = file("a.jsonl", lines(*records))
+    expected = {f"f{n}": [record.get(f"f{n}") for record in records] for n in range(301)}
+    assert read(path).values == {**expected, "u.id": list(range(900))}
+    with plan_input(path) as planned:
+        assert max(len(table) * table.num_columns for table in planned.tables()) <= 50_000

@@ -6,7 +6,6 @@ import uuid
 import zlib
 
 import fastavro
-import fastavro._write_py
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -20,6 +19,7 @@ from tests.reading.reading import SEEDED, read, refusal
 
 MOMENT = datetime.datetime(2024, 1, 2, 3, tzinfo=datetime.UTC)
 NUMBERED = [{"v": f"item {i}", "w": None if i == 777 else i} for i in range(1000)]
+MARKER = b"m" * 15 + b"!"
 # fastavro needs further packages to write these.
 PACKERS = {
     "snappy": lambda data: pa.compress(data, "snappy", True) + zlib.crc32(data).to_bytes(4),
@@ -36,9 +36,7 @@ def parquet(records, **options):
 def avro(records, fields=(("v", "string"), ("w", ["null", "long"])), **options):
     schema = {"type": "record", "name": "R", "fields": [{"name": n, "type": t} for n, t in fields]}
     sink = io.BytesIO()
-    fastavro.writer(
-        sink, schema, records, sync_interval=500, sync_marker=b"m" * 15 + b"!", **options
-    )
+    fastavro.writer(sink, schema, records, sync_interval=500, sync_marker=MARKER, **options)
     return sink.getvalue()
 
 
@@ -184,15 +182,14 @@ def test_no_damaged_byte_in_an_avro_file_gets_past_as_a_crash(file):
 
 
 @pytest.mark.parametrize("codec", ["deflate", "snappy", "zstandard", "bzip2", "xz"])
-def test_avro_codecs(file, codec, monkeypatch):
+def test_avro_codecs(file, codec):
+    content = avro(NUMBERED[:3], codec="null" if codec in PACKERS else codec)
     if codec in PACKERS:
-
-        def write_block(encoder, block, level):
-            encoder.write_bytes(PACKERS[codec](block))
-
-        monkeypatch.setitem(fastavro._write_py.BLOCK_WRITERS, codec, write_block)
-        monkeypatch.setattr(fastavro, "writer", fastavro._write_py.writer)
-    assert read(file("a.avro", avro(NUMBERED[:3], codec=codec)), "w").values["w"] == [0, 1, 2]
+        header, block, _ = content.split(MARKER)
+        packed = PACKERS[codec](block[2:])
+        header = header.replace(b"\x08null", bytes([2 * len(codec)]) + codec.encode())
+        content = MARKER.join([header, block[:1] + bytes([2 * len(packed)]) + packed, b""])
+    assert read(file("a.avro", content), "w").values["w"] == [0, 1, 2]
 
 
 @pytest.mark.parametrize(("encode", "place"), [(parquet, "row 778"), (avro, "record 778")])

@@ -1,7 +1,7 @@
 """An Avro schema as columns, and as the program that decodes some of them."""
 
 import decimal
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import fastavro
@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 
 from beam_fk._reading.avro import walk
-from beam_fk._reading.common import Path
+from beam_fk._reading.common import Path, dotted
 
-_WHOLE_RECORD = "value"
+WHOLE_RECORD = "value"
 _MOST_FIELDS = 100_000
 _RECORDS = ("record", "error")
 _CONTAINERS = (*_RECORDS, "array", "map")
@@ -27,32 +27,35 @@ _TIMES = {
 }
 
 Type = dict[str, Any]
+"""A type as JSON spells it out. Its values are any that JSON has."""
+Written = Type | str | list["Written"]
 
 
 class Schema:
-    def __init__(self, written: Any) -> None:
-        self._named: dict[str, Any] = {}
+    def __init__(self, written: Written) -> None:
+        self._named: dict[str, Type] = {}
         # Defaults serve only a reader with another schema, and writers often get them wrong.
         self.root = fastavro.parse_schema(written, self._named, _ignore_default_error=True)
-        self.paths: dict[str, Path] = {}
-        containers: dict[str, Path] = {}
+        self.paths: dict[Path, None] = {}
+        containers: dict[Path, None] = {}
         for count, (path, is_value) in enumerate(self._fields(self.root, (), ())):
             if count > _MOST_FIELDS:
                 raise ValueError(f"it has more fields than the limit of {_MOST_FIELDS:,}")
-            (self.paths if is_value else containers)[".".join(path) or _WHOLE_RECORD] = path
-        self.lists = [name for name in containers if name not in self.paths]
+            (self.paths if is_value else containers)[path] = None
+        self.lists = [dotted(path) or WHOLE_RECORD for path in containers if path not in self.paths]
 
-    def branches(self, schema: Any) -> list[Type]:
+    def branches(self, schema: Written) -> list[Type]:
         """The one type, or a union's several, each spelled out."""
         named = [
             self._named.get(branch, {"type": branch}) if isinstance(branch, str) else branch
             for branch in (schema if isinstance(schema, list) else [schema])
         ]
-        if not all(isinstance(branch, dict) for branch in named):
+        spelled = [branch for branch in named if isinstance(branch, dict)]
+        if len(spelled) < len(named):
             raise ValueError("its schema has a union directly within a union")
-        return named
+        return spelled
 
-    def _fields(self, schema: Any, path: Path, within: Path) -> Iterator[tuple[Path, bool]]:
+    def _fields(self, schema: Written, path: Path, within: Path) -> Iterator[tuple[Path, bool]]:
         branches = self.branches(schema)
         for branch in branches:
             if branch["type"] in _RECORDS and branch["name"] not in within:
@@ -66,18 +69,18 @@ class Schema:
 class Decoder:
     """Decodes the named columns, and steps over all else."""
 
-    def __init__(self, schema: Schema, names: Sequence[str]) -> None:
-        self._schema, self._names = schema, names
-        self._columns = {schema.paths[name]: column for column, name in enumerate(names)}
+    def __init__(self, schema: Schema, paths: Mapping[str, Path]) -> None:
+        self._schema, self._names = schema, list(paths)
+        self._columns = {path: column for column, path in enumerate(paths.values())}
         self._ways = {path[:end] for path in self._columns for end in range(len(path) + 1)}
         self._nodes: list[list[int]] = []
         self._children: list[int] = []
         self._shared: dict[str, int] = {}
-        self._leaves: list[dict[int, Type]] = [{} for _ in names]
+        self._leaves: list[dict[int, Type]] = [{} for _ in paths]
         self._add(schema.root, ())
         self._program = np.array(self._nodes, np.int64), np.array(self._children, np.int64)
 
-    def _add(self, schema: Any, path: Path | None) -> int:
+    def _add(self, schema: Written, path: Path | None) -> int:
         """Add the nodes for a type. `path` is None away from the wanted columns."""
         path = path if path in self._ways else None
         branches = self._schema.branches(schema)

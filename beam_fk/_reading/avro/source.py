@@ -11,13 +11,13 @@ import json
 import lzma
 import zlib
 from collections.abc import Callable, Iterator, Sequence
-from typing import IO, Any
+from typing import IO
 
 import fastavro
 import pyarrow as pa
 
-from beam_fk._reading.avro.schema import Decoder, Schema
-from beam_fk._reading.common import BLOCK_BYTES, File, Rows, Source
+from beam_fk._reading.avro.schema import WHOLE_RECORD, Decoder, Schema
+from beam_fk._reading.common import BLOCK_BYTES, File, Path, Rows, Source
 from beam_fk._reading.settings import InputError
 from beam_fk._times import quoted
 
@@ -53,14 +53,16 @@ class AvroSource(Source):
         with self._open() as raw:
             if raw.read(len(_MAGIC)) != _MAGIC:
                 raise ValueError("it does not start as an Avro file does")
-            metadata: Any = fastavro.schemaless_reader(raw, {"type": "map", "values": "bytes"})
+            metadata = fastavro.schemaless_reader(raw, {"type": "map", "values": "bytes"})
+            assert isinstance(metadata, dict)
             self._first_marker = raw.tell()
             self._marker = _exactly(raw, _SYNC_BYTES)
             self._codec = metadata.get("avro.codec", b"null").decode()
             if self._codec not in _CODECS:
                 raise ValueError(f"its codec {quoted(self._codec)} is not one of Avro's own")
             self._schema = Schema(json.loads(metadata["avro.schema"]))
-        self.columns, self.lists = list(self._schema.paths), self._schema.lists
+        self.name_fields(path or (WHOLE_RECORD,) for path in self._schema.paths)
+        self.lists = self._schema.lists
 
     @contextlib.contextmanager
     def _open(self) -> Iterator[IO[bytes]]:
@@ -78,8 +80,9 @@ class AvroSource(Source):
 
     def rows(self, names: Sequence[str], start: int, stop: int) -> Iterator[Rows]:
         with self._open() as raw:
-            decoder, number = Decoder(self._schema, names), 0
-            for blocks, count in self._batches(raw, start, stop, _MOST_VALUES // len(names)):
+            paths = {name: self._stored(self.paths[name]) for name in names}
+            decoder, number = Decoder(self._schema, paths), 0
+            for blocks, count in self._batches(raw, start, stop, _MOST_VALUES // (len(names) or 1)):
                 done = min(1, (raw.tell() - start) / (stop - start))
                 rows = Rows({}, range(number, number + count), done)
                 number += count
@@ -87,6 +90,10 @@ class AvroSource(Source):
                     rows.columns[name] = values
                     rows.reject(dict.fromkeys(others, _NO_VALUE), name)
                 yield rows
+
+    def _stored(self, path: Path) -> Path:
+        """A file of bare values has no field, and its column a name all the same."""
+        return path if path in self._schema.paths else ()
 
     def _batches(
         self, raw: IO[bytes], start: int, stop: int, enough: int

@@ -1,92 +1,99 @@
-"""Parquet. A range is of row groups, and a row's number counts from the file's first."""
+"""Parquet. Its parts are row groups."""
 
-import contextlib
+import base64
+import re
 from collections.abc import Iterator, Sequence
-from typing import IO, Any
+from typing import IO
 
-import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from beam_fk._reading.common import BLOCK_BYTES, File, Path, Rows, Source, even_ranges
-from beam_fk._reading.settings import InputError
+from beam_fk._reading.columnar.source import MOST_BYTES, MOST_ROWS, ColumnarSource
+from beam_fk._reading.columnar.wide_integers import IN_MESSAGE, Overlaid, Redeclared, is_too_wide
+from beam_fk._reading.common import BLOCK_BYTES, Path
 
-_MOST_ROWS = 1 << 18
 _PROBE_ROWS = 1 << 14
+_CODABLE = (
+    *(pa.string(), pa.large_string(), pa.string_view()),
+    *(pa.binary(), pa.large_binary(), pa.binary_view()),
+)
+# In the footer, the key is followed by the value's length and the value, in base64.
+_ARROW_SCHEMA = re.compile(rb"ARROW:schema\x18[\x80-\xff]*.(/////[A-Za-z0-9+/]+=*)", re.DOTALL)
+_MESSAGE_START = 8
 
 
-class ParquetSource(Source):
-    def __init__(self, file: File) -> None:
-        super().__init__(file)
-        self._paths: dict[str, Path] = {}
-        with self._open() as raw:
-            parquet = _reader(raw)
-            self._groups = parquet.metadata.num_row_groups
-            self._learn(parquet.schema_arrow, ())
-        self.columns = list(self._paths)
+class ParquetSource(ColumnarSource):
+    format_name = "Parquet"
+    _overlay: tuple[int, bytes] | None = None
 
-    def _learn(self, fields: Sequence[pa.Field], above: Path) -> None:
-        for field in fields:
-            path = (*above, field.name)
-            name = ".".join(path)
-            if pa.types.is_struct(field.type):
-                self._learn(field.type, path)
-            elif pa.types.is_nested(getattr(field.type, "storage_type", field.type)):
-                self.lists.append(name)
-            elif self._paths.setdefault(name, path) is not path:
-                raise InputError(f"{self.file.name} has two columns called {name!r}; rename one")
+    def schema(self, raw: IO[bytes]) -> pa.Schema:
+        try:
+            parquet = self._reader(raw)
+        except pa.ArrowNotImplementedError as error:
+            if not is_too_wide(error):
+                raise
+            redeclared = self._redeclare(raw)
+            parquet = self._reader(raw)
+            schema = pa.schema(redeclared.marked(parquet.schema_arrow))
+        else:
+            schema = parquet.schema_arrow
+        self.parts = parquet.metadata.num_row_groups
+        return schema
 
-    @contextlib.contextmanager
-    def _open(self) -> Iterator[IO[bytes]]:
-        with self.file.open() as (raw, _):
-            try:
-                yield raw
-            except (pa.ArrowException, OSError, UnicodeError) as error:
-                cause = " ".join(str(error).split())
-                raise InputError(f"{self.file.name} cannot be read as Parquet: {cause}") from None
+    def _redeclare(self, raw: IO[bytes]) -> Redeclared:
+        raw.seek(self.file.size - 8)
+        start = self.file.size - 8 - int.from_bytes(raw.read(4), "little")
+        raw.seek(start)
+        *_, found = None, *_ARROW_SCHEMA.finditer(raw.read(self.file.size - start))
+        if found is None or len(found[1]) % 4:
+            raise OSError("its Arrow schema is damaged")
+        message = base64.b64decode(found[1])
+        redeclared = Redeclared(message[_MESSAGE_START:], IN_MESSAGE)
+        changed = base64.b64encode(message[:_MESSAGE_START] + redeclared.flat)
+        self._overlay = start + found.start(1), changed
+        return redeclared
 
-    def divide(self, count: int) -> list[tuple[int, int]]:
-        return even_ranges(self._groups, count)
+    def _reader(
+        self, raw: IO[bytes], footer: pq.FileMetaData | None = None, coded: Sequence[str] = ()
+    ) -> pq.ParquetFile:
+        """A reader that holds a page at a time, and not a whole row group."""
+        return pq.ParquetFile(
+            Overlaid(raw, *self._overlay) if self._overlay else raw,
+            metadata=footer,
+            read_dictionary=coded,
+            coerce_int96_timestamp_unit="us",
+            buffer_size=1 << 18,
+            pre_buffer=False,
+            page_checksum_verification=True,
+        )
 
-    def locate(self, start: int, number: int) -> str:
-        return f"row {number + 1}"
+    def rows_before(self, raw: IO[bytes], part: int) -> int:
+        return _rows_in(self._reader(raw), range(part)) if part else 0
 
-    def rows(self, names: Sequence[str], start: int, stop: int) -> Iterator[Rows]:
-        with self._open() as raw:
-            parquet = _reader(raw)
-            counts = [parquet.metadata.row_group(group).num_rows for group in range(stop)]
-            first = number = sum(counts[:start])
-            total = sum(counts[start:])
-            groups, batch_rows = range(start, stop), _PROBE_ROWS
-            if total > _PROBE_ROWS:
-                batch_rows, repetitive = _probe(parquet, groups, names)
-                parquet = _reader(raw, metadata=parquet.metadata, read_dictionary=repetitive)
-            for batch in parquet.iter_batches(batch_rows, groups, names, use_threads=False):
-                columns = {name: _column(batch, self._paths[name]) for name in names}
-                numbers = range(number, number + len(batch))
-                number += len(batch)
-                yield Rows(columns, numbers, (number - first) / max(1, total))
-            if number - first != total:
-                raise OSError(f"its footer promises {total:,} rows, but it has {number - first:,}")
+    def batches(
+        self, raw: IO[bytes], stored: Sequence[Path], parts: range
+    ) -> Iterator[tuple[pa.RecordBatch, float]]:
+        parquet, names = self._reader(raw), list(dict.fromkeys(map(".".join, stored)))
+        total, read, batch_rows = _rows_in(parquet, parts), 0, _PROBE_ROWS
+        if total > _PROBE_ROWS:
+            batch_rows, repetitive = _probe(parquet, parts, names)
+            parquet = self._reader(raw, parquet.metadata, repetitive)
+        for batch in parquet.iter_batches(batch_rows, parts, names, use_threads=False):
+            read += len(batch)
+            yield batch, read / max(1, total)
+        if read != total:
+            raise OSError(f"its footer promises {total:,} rows, but it has {read:,}")
 
 
-def _reader(raw: IO[bytes], **options: Any) -> pq.ParquetFile:
-    """A reader that holds a page at a time, and not a whole row group."""
-    return pq.ParquetFile(
-        raw,
-        coerce_int96_timestamp_unit="us",
-        buffer_size=1 << 18,
-        pre_buffer=False,
-        page_checksum_verification=True,
-        **options,
-    )
+def _rows_in(parquet: pq.ParquetFile, groups: range) -> int:
+    return sum(parquet.metadata.row_group(group).num_rows for group in groups)
 
 
 def _probe(parquet: pq.ParquetFile, groups: range, names: Sequence[str]) -> tuple[int, list[str]]:
-    """The rows that make a batch, and the text columns that are best left dictionary-coded.
+    """The rows that make a batch, and the columns that are best left dictionary-coded.
 
     The footer could tell both, but pyarrow aborts the process on a damaged column's entry there.
+    It keeps the dictionaries only of text and bytes, and of those only outside records.
     """
     batches, rows, size = [], 0, 0
     for batch in parquet.iter_batches(_PROBE_ROWS // 16, groups, names, use_threads=False):
@@ -95,28 +102,15 @@ def _probe(parquet: pq.ParquetFile, groups: range, names: Sequence[str]) -> tupl
         if rows >= _PROBE_ROWS or size > BLOCK_BYTES:
             break
     table = pa.Table.from_batches(batches) if batches else pa.table({})
-    repetitive = [
-        field.name
-        for field in table.schema
-        if _is_text(field.type) and len(table[field.name].unique()) < rows / 4
-    ]
-    return min(_MOST_ROWS, 1 + 4 * BLOCK_BYTES * rows // max(1, size)), repetitive
+    repetitive = []
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        if column.type in _CODABLE and len(column.unique()) < rows / 4 and _is_one(parquet, name):
+            repetitive.append(name)
+            # Some room stays for the values, in case they stop repeating.
+            size -= column.nbytes - max(4 * rows, column.nbytes // 8)
+    return min(MOST_ROWS, 1 + MOST_BYTES * rows // max(1, size)), repetitive
 
 
-def _column(batch: pa.RecordBatch, path: Path) -> pa.Array:
-    column = batch.column(path[0])
-    if path[1:]:
-        column = pc.struct_field(column, list(path[1:]))
-    # Arrow does not check what it reads, and the kernels trust offsets and indices.
-    column.validate(full=not _is_ascii(column))
-    return column
-
-
-def _is_text(kind: pa.DataType) -> bool:
-    return pa.types.is_string(kind) or pa.types.is_large_string(kind)
-
-
-def _is_ascii(column: pa.Array) -> bool:
-    """A quick test that spares checking each value's UTF-8."""
-    data = column.buffers()[2] if _is_text(column.type) else None
-    return data is not None and bool(np.frombuffer(data, np.uint8).max(initial=0) < 128)
+def _is_one(parquet: pq.ParquetFile, name: str) -> bool:
+    """False if pyarrow could take the name for a nested field's too."""
+    return "." not in name or sum(".".join(p) == name for p in parquet.reader.column_paths) == 1

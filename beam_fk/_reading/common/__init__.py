@@ -9,28 +9,28 @@ from beam_fk._reading.common.encodings import (
     transcoder,
     undecodable,
 )
-from beam_fk._reading.common.file import File
+from beam_fk._reading.common.fields import Path, bracketed, dotted, field_names, index_names
+from beam_fk._reading.common.file import File, Membership, TableField
 from beam_fk._reading.common.lines import (
     LINE_END,
     MAX_ROW_BYTES,
     SAMPLE_BYTES,
     Block,
     LineSource,
+    LongRowError,
     Parser,
     count_lines,
 )
-from beam_fk._reading.common.names import (
-    has_all,
-    listed,
-    loose,
-    matches,
-    no_such_column,
-    parts_of,
-    resolve,
-)
+from beam_fk._reading.common.names import Names, has_all, listed, loose, no_such_column, parts_of
 from beam_fk._reading.common.source import BLOCK_BYTES, Rows, Source, even_ranges
-from beam_fk._reading.common.storage import create_path, delete_path, is_remote, remote_matches
-from beam_fk._reading.common.values import EXACT_IN_FLOAT, Path, escaped, to_arrow, values_at
+from beam_fk._reading.common.storage import (
+    WAITING_THREADS,
+    create_path,
+    delete_path,
+    is_remote,
+    remote_matches,
+)
+from beam_fk._reading.common.values import EXACT_IN_FLOAT, to_arrow
 
 __all__ = [
     "BLOCK_BYTES",
@@ -38,34 +38,39 @@ __all__ = [
     "LINE_END",
     "MAX_ROW_BYTES",
     "SAMPLE_BYTES",
+    "WAITING_THREADS",
     "WINDOWS_NOTE",
     "Block",
     "File",
     "LineSource",
+    "LongRowError",
+    "Membership",
+    "Names",
     "Parser",
     "Path",
     "Rows",
     "Source",
+    "TableField",
+    "bracketed",
     "count_lines",
     "create_path",
     "decode",
     "delete_path",
+    "dotted",
     "encoding_of",
-    "escaped",
     "even_ranges",
+    "field_names",
     "has_all",
+    "index_names",
     "is_remote",
     "is_utf8",
     "listed",
     "loose",
-    "matches",
     "no_such_column",
     "parts_of",
     "remote_matches",
     "repair",
-    "resolve",
     "to_arrow",
     "transcoder",
     "undecodable",
-    "values_at",
 ]

@@ -11,7 +11,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator
-from typing import IO, Any
+from typing import IO
 
 import pyarrow as pa
 
@@ -40,8 +40,8 @@ def compression_of(head: bytes, name: str) -> str | None:
 
 
 @contextlib.contextmanager
-def decompressed(raw: IO[bytes], compression: str, name: str) -> Iterator[Any]:
-    stream: Any
+def decompressed(raw: IO[bytes], compression: str, name: str) -> Iterator[IO[bytes]]:
+    stream: IO[bytes] | pa.NativeFile
     if compression == "gzip":
         stream = gzip.GzipFile(fileobj=raw, mode="rb")
     elif compression == "xz":

@@ -4,7 +4,6 @@ import codecs
 import functools
 import re
 from collections.abc import Callable
-from typing import Any
 
 import pyarrow as pa
 
@@ -16,17 +15,24 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16-le",
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
-_UNMARKED = {"utf-16-le": rb"([^\0]\0){2}", "utf-16-be": rb"(\0[^\0]){2}"}
+_UNMARKED = {
+    "utf-16-le": rb"([^\0]\0){2}",
+    "utf-16-be": rb"(\0[^\0]){2}",
+    "utf-32-le": rb"([\t-~]\0{3}){4}",
+    "utf-32-be": rb"(\0{3}[\t-~]){4}",
+}
 _KEEP_INVALID, _AS_WINDOWS = "beam_fk.keep_invalid", "beam_fk.as_windows"
 
 
-def _keep_invalid(error: Any) -> tuple[str, int]:
+def _keep_invalid(error: UnicodeError) -> tuple[str, int]:
     """Half a surrogate pair, which no valid UTF-8 holds, marks the place for later."""
+    assert isinstance(error, UnicodeDecodeError)
     return "\udcff", error.end
 
 
-def _as_windows(error: Any) -> tuple[str, int]:
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
     """As in Windows, the five bytes that the code page leaves out stand for themselves."""
+    assert isinstance(error, UnicodeDecodeError)
     byte = bytes(error.object[error.start : error.start + 1])
     return byte.decode("cp1252", "ignore") or byte.decode("latin-1"), error.start + 1
 
@@ -42,10 +48,10 @@ def encoding_of(head: bytes, named: str | None) -> str | None:
         return marked
     if named == "utf-8-sig" or (named and head.startswith(codecs.BOM_UTF8)):
         return "utf-8"
-    if named not in (None, "utf-16"):
-        return "utf-32-le" if named == "utf-32" else named
+    if named not in (None, "utf-16", "utf-32"):
+        return named
     unmarked = next((name for name, start in _UNMARKED.items() if re.match(start, head)), None)
-    return unmarked or (named and "utf-16-le")
+    return unmarked or (named and f"{named}-le")
 
 
 def transcoder(encoding: str | None) -> Callable[[bytes], bytes]:

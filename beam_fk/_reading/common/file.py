@@ -2,17 +2,44 @@
 
 import contextlib
 import dataclasses
+import functools
+import itertools
 import os
 import re
-import urllib.parse
 from collections.abc import Iterator
-from typing import IO
+from typing import IO, NamedTuple
+from urllib.parse import unquote
+
+import pyarrow as pa
 
 from beam_fk._reading.common.compression import DAMAGE, SUFFIXES, compression_of, decompressed
+from beam_fk._reading.common.fields import Path
 from beam_fk._reading.common.storage import open_path
 from beam_fk._reading.settings import InputError
 
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
+_PARTITION = re.compile(r"([^/\\=]+)=([^/\\]*)(?=[/\\])")
+
+
+class TableField(NamedTuple):
+    """A field in a table's schema, and what its files call it."""
+
+    path: Path
+    stored: Path
+    is_list: bool = False
+    field_id: int | None = None
+    """If the files know it by a number instead."""
+    type: pa.DataType | None = None
+    """If the files may differ in that."""
+
+
+class Membership(NamedTuple):
+    """What a table's log says of one of its files."""
+
+    fields: list[TableField]
+    partitions: dict[str, pa.Scalar]
+    deleted: bytes | None
+    """A bit for each row, packed by numpy and compressed by zlib."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -23,6 +50,7 @@ class File:
     name: str
     size: int
     compression: str | None = None
+    membership: Membership | None = None
 
     @property
     def suffix(self) -> str:
@@ -30,14 +58,23 @@ class File:
         stem, suffix = os.path.splitext(self.name.lower())
         return os.path.splitext(stem)[1] if suffix in SUFFIXES else suffix
 
-    @property
-    def partitions(self) -> dict[str, str | None]:
-        """The columns that folders such as `day=2024-01-31/` give to every row."""
-        folders = re.findall(r"([^/\\=]+)=([^/\\]*)(?=[/\\])", self.name)
+    @functools.cached_property
+    def partitions(self) -> dict[str, pa.Scalar]:
+        """The columns that folders such as `day=2024-01-31/`, or a table's log, give every row."""
+        if self.membership:
+            return self.membership.partitions
         return {
-            name: None if value in ("", _HIVE_NULL) else urllib.parse.unquote(value)
-            for name, value in folders
+            name: pa.scalar(None if value in ("", _HIVE_NULL) else unquote(value), pa.string())
+            for name, value in _PARTITION.findall(self.name)
         }
+
+    @property
+    def innermost_partitions(self) -> list[str]:
+        """Those with no other folder between them and the file."""
+        if self.membership:
+            return list(self.partitions)
+        folders = reversed(re.split(r"[/\\]", self.name)[:-1])
+        return [f.partition("=")[0] for f in itertools.takewhile(lambda f: "=" in f, folders)]
 
     def inspected(self) -> "File":
         """The file with its compression known."""

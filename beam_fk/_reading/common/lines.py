@@ -4,7 +4,7 @@ import abc
 import codecs
 import contextlib
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import IO, NamedTuple
 
 from beam_fk._reading.common.encodings import can_start_anywhere, transcoder
@@ -27,6 +27,10 @@ class Block(NamedTuple):
     done: float
 
 
+class LongRowError(InputError):
+    """A row is past the limit."""
+
+
 class _LongLineError(Exception):
     """The line after the last block is past the limit."""
 
@@ -45,6 +49,13 @@ class LineSource(Source):
     def parser(self, names: Sequence[str], start: int) -> "Parser":
         """A parser for the range from `start`."""
 
+    def block_bytes(self, columns: int) -> int:
+        return BLOCK_BYTES
+
+    def rewriter(self) -> Callable[[bytes], bytes]:
+        """Turns a range's successive chunks into lines of UTF-8. An empty chunk is the end."""
+        return transcoder(self.encoding)
+
     def divide(self, count: int) -> list[tuple[int, int]]:
         whole = self.file.compression or not can_start_anywhere(self.encoding)
         return super().divide(1 if whole else count)
@@ -52,8 +63,8 @@ class LineSource(Source):
     def rows(self, names: Sequence[str], start: int, stop: int) -> Iterator[Rows]:
         parser = self.parser(names, start)
         try:
-            for block in self.blocks(start, stop):
-                yield parser.parse(block)
+            for block in self.blocks(start, stop, self.block_bytes(len(names))):
+                yield from parser.parse(block)
         except _LongLineError:
             raise self._too_long(self.locate(start, parser.line)) from None
 
@@ -65,7 +76,7 @@ class LineSource(Source):
     def text_before(self, stop: int) -> Iterator[bytes]:
         """The file from its start. A line past the limit ends it, and is for `rows` to report."""
         with contextlib.suppress(_LongLineError):
-            yield from (block.text for block in self.blocks(0, stop))
+            yield from (block.text for block in self.blocks(0, stop, self.block_bytes(1)))
 
     def sample(self) -> Block:
         """The first lines."""
@@ -77,11 +88,11 @@ class LineSource(Source):
                 if enough or len(text) > MAX_ROW_BYTES:
                     break
         except _LongLineError:
-            raise self._too_long(f"line {count_lines(text) + 1}") from None
+            raise self._too_long(self.locate(0, count_lines(text))) from None
         return Block(text, last, 0)
 
-    def blocks(self, start: int, stop: int, size: int = BLOCK_BYTES) -> Iterator[Block]:
-        to_utf8 = transcoder(self.encoding)
+    def blocks(self, start: int, stop: int, size: int) -> Iterator[Block]:
+        to_utf8 = self.rewriter()
         with self.file.open() as (stream, raw):
             end = self.cut(raw, stop) if stop < self.file.size else None
             if start or end is not None:
@@ -118,8 +129,8 @@ class LineSource(Source):
             offset += len(chunk)
         return offset
 
-    def _too_long(self, place: str) -> InputError:
-        return InputError(
+    def _too_long(self, place: str) -> LongRowError:
+        return LongRowError(
             f"{self.file.name}, {place}: the row is longer than the limit of "
             f"{MAX_ROW_BYTES >> 20} MiB; check that the file has one row a line"
         )
@@ -132,7 +143,7 @@ class Parser(abc.ABC):
     """The number of lines in the blocks so far."""
 
     @abc.abstractmethod
-    def parse(self, block: Block) -> Rows: ...
+    def parse(self, block: Block) -> Iterator[Rows]: ...
 
 
 def count_lines(text: bytes) -> int:

@@ -3,11 +3,13 @@
 import abc
 import dataclasses
 import itertools
-from collections.abc import Iterator, Sequence
-from typing import Any, ClassVar
+from collections.abc import Iterable, Iterator, Sequence
+from typing import ClassVar
 
+import numpy as np
 import pyarrow as pa
 
+from beam_fk._reading.common.fields import Path, field_names
 from beam_fk._reading.common.file import File
 
 # Large enough that Python's and Beam's work on a batch is lost beside the kernels'.
@@ -19,8 +21,8 @@ class Rows:
     """A batch of rows. A row's number is what `Source.locate` takes."""
 
     columns: dict[str, pa.Array]
-    numbers: Any
-    """The number of each row in `columns`: an array, a list or a range."""
+    numbers: np.ndarray | Sequence[int]
+    """The number of each row in `columns`."""
     done: float
     """The share of the piece that has been read, with this batch."""
     bad: dict[int, str] = dataclasses.field(default_factory=dict)
@@ -38,17 +40,23 @@ class Source(abc.ABC):
     """One file, and what the launcher learned about it. Workers get a pickled copy."""
 
     sparse: ClassVar[bool] = False
-    """Whether rows name their own columns, so that one which the file lacks is just missing."""
+    """Whether rows name their own columns, so that any row may have one that the first do not."""
     all_text: ClassVar[bool] = False
     """Whether the format knows no other type than text."""
 
     def __init__(self, file: File) -> None:
         self.file = file
-        self.columns: list[str] = []
+        self.paths: dict[str, Path] = {}
+        """The fields that hold items, by their columns' names."""
+        self.aliases: dict[str, str] = {}
+        """Further names that a user may give, each with its column's."""
         self.lists: list[str] = []
         """Fields that hold lists or maps, which are no items."""
         self.notes: list[str] = []
         """Guesses that the user should hear of."""
+
+    def name_fields(self, paths: Iterable[Path]) -> None:
+        self.paths = {name: path for path, name in field_names(paths).items()}
 
     @abc.abstractmethod
     def rows(self, names: Sequence[str], start: int, stop: int) -> Iterator[Rows]:
@@ -62,12 +70,12 @@ class Source(abc.ABC):
         """At most `count` ranges that hold each row once."""
         return even_ranges(self.file.size, count)
 
-    def search(self, name: str) -> None:
-        """Look for a column that the start of the file did not show."""
-        return
+    def search(self, name: str) -> bool:
+        """Look for a column that the start of the file did not show, and tell if there is one."""
+        return False
 
     def unseen_columns(self) -> str | None:
-        """A remark for a user who asked for all columns, if `columns` may lack some."""
+        """A remark for a user who asked for all columns, if `paths` may lack some."""
         return None
 
 

@@ -6,6 +6,9 @@ from typing import IO
 
 from beam_fk._reading.settings import InputError
 
+# For object stores, where opening a file is mostly waiting.
+WAITING_THREADS = 16
+
 _SCHEME = re.compile(r"([a-zA-Z][-a-zA-Z0-9+.]*)://")
 _EXTRAS = {"gs": "gcp", "s3": "aws", "azfs": "azure", "hdfs": "hadoop"}
 # Beam would otherwise choose by the file's name.
@@ -41,7 +44,7 @@ def delete_path(path: str) -> None:
     return FileSystems.delete([path])
 
 
-def remote_matches(pattern: str) -> dict[str, int]:
+def remote_matches(pattern: str, limit: int | None = None) -> dict[str, int]:
     """The size of each file that a URL with wildcards matches."""
     from apache_beam.io.filesystems import FileSystems
 
@@ -51,5 +54,5 @@ def remote_matches(pattern: str) -> dict[str, int]:
         scheme = pattern.partition(":")[0]
         cure = f"install apache-beam[{_EXTRAS[scheme]}]" if scheme in _EXTRAS else "copy it here"
         raise InputError(f"Beam has no file system for {scheme}://; {cure}") from None
-    (match,) = FileSystems.match([pattern])
+    (match,) = FileSystems.match([pattern], [limit])
     return {entry.path: entry.size_in_bytes for entry in match.metadata_list}

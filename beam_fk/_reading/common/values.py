@@ -1,4 +1,4 @@
-"""Between Python values and Arrow arrays, for the records and cells that are read one by one."""
+"""From Python values to Arrow arrays, for records that are read one by one."""
 
 import decimal
 import json
@@ -8,17 +8,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-Path = tuple[str, ...]
+from beam_fk._reading.common.fields import escaped
 
 EXACT_IN_FLOAT = 2**53
 _MOST_DIGITS = 76
-
-
-def values_at(records: Sequence[Any], path: Path) -> Sequence[Any]:
-    """A nested field of each record, or None where there is none."""
-    for key in path:
-        records = [record.get(key) if type(record) is dict else None for record in records]
-    return records
 
 
 def to_arrow(values: Sequence[Any]) -> tuple[pa.Array, dict[int, str]]:
@@ -61,10 +54,5 @@ def _of_one_type(values: Sequence[Any], kind: type) -> tuple[pa.Array, dict[int,
         return pa.array([None if at in bad else v for at, v in enumerate(values)], pa.string()), bad
 
 
-def _canonical(value: Any) -> bytes:
+def _canonical(value: object) -> bytes:
     return json.dumps(value, separators=(",", ":"), sort_keys=True, default=str).encode()
-
-
-def escaped(text: str) -> str:
-    """The text with any half of a surrogate pair spelled out."""
-    return text.encode(errors="backslashreplace").decode()

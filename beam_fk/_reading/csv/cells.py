@@ -6,6 +6,7 @@ ends the cell. Otherwise that one row is bad, and reading goes on at the next li
 """
 
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -15,6 +16,7 @@ from beam_fk.sketches._toolkit import inline, kernel
 
 _TAB, _LF, _CR, _END_OF_FILE, _SPACE, _QUOTE, _BACKSLASH = b'\t\n\r\x1a "\\'
 _NO_DELIMITER = _LF
+_OFTEN_UNQUOTED = ("\t", "|", "\x01")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -23,6 +25,27 @@ class Dialect:
     """None reads each line as one cell, quotes and all."""
     padded: bool = False
     """Whether the spaces around a cell are layout, as in `a, b, c`."""
+    quoting: str | None = None
+    """Either "csv" or "none". None leaves it to the delimiter, and to each cell."""
+    width: int = 0
+    """The table's columns, once they are known."""
+    is_quoted: bool = False
+    """Whether the header is in quotes, which shows that the writer knows them."""
+    keeps_blanks: bool = False
+    """Whether a blank line is a row, as it is in a table of one column."""
+
+
+class _Rules(NamedTuple):
+    """A dialect as the kernel takes it."""
+
+    delimiter: int
+    padded: bool
+    has_quotes: bool
+    doubts_quotes: bool
+    """Many files with tabs know no quoting, so there a quote may be just text."""
+    is_quoted: bool
+    width: int
+    keeps_blanks: bool
 
 
 class Cells:
@@ -34,9 +57,18 @@ class Cells:
     def __init__(self, text: bytes, dialect: Dialect, last: bool) -> None:
         self._text = np.frombuffer(text, np.uint8)
         self._cells = _scratch(len(text) + 1)
-        rows = _scratch(len(text) // 2 + 2)
-        delimiter = ord(dialect.delimiter) if dialect.delimiter else _NO_DELIMITER
-        count = _split(self._text, delimiter, dialect.padded, last, self._cells, rows)
+        rows = _scratch(len(text) // (1 if dialect.keeps_blanks else 2) + 2)
+        rules = _Rules(
+            ord(dialect.delimiter) if dialect.delimiter else _NO_DELIMITER,
+            dialect.padded,
+            bool(dialect.delimiter) and dialect.quoting != "none",
+            dialect.delimiter in _OFTEN_UNQUOTED and not dialect.quoting,
+            dialect.is_quoted,
+            dialect.width,
+            dialect.keeps_blanks,
+        )
+        count, self.last_empty, self.last_doubt = _split(self._text, rules, last, self._cells, rows)
+        """The last line with only empty cells, and with a quote in doubt; or -1."""
         self.first, self.lines, self.starts = (rows[:count, i] for i in range(3))
         """For each row: its first cell, and the lines and the bytes before it."""
         self.widths = np.diff(rows[: count + 1, 0])
@@ -127,39 +159,79 @@ def _are_blank(text: np.ndarray, cells: np.ndarray, first: int, stop: int) -> bo
 
 
 @kernel
+def _spans_cells(text: np.ndarray, opening: int, closing: int, delimiter: int, width: int) -> bool:
+    """Whether the lines that these quotes touch are whole rows, if the quotes are just text.
+
+    They are if the first has the table's width, and so do most of the others.
+    """
+    spans = False
+    for at in range(opening + 1, closing):
+        if _at(text, at) == _QUOTE:  # Only a writer that quotes would have escaped it.
+            return False
+        spans |= _ends_cell(_at(text, at), delimiter)
+    if not spans:
+        return False
+    at, lead, first = opening, 0, True
+    while at and not _ends_cell(_at(text, at - 1), _LF):
+        at -= 1
+    while at <= closing:
+        start, cells = at, 1
+        while not _ends_cell(_at(text, at), _LF):
+            cells += _at(text, at) == delimiter
+            at += 1
+        if first and cells != width:
+            return False
+        if not first and at > start:  # A line that starts with a tab is more likely indented text.
+            lead += 1 if cells == width and _at(text, start) != delimiter else -1
+        first = False
+        at += 1
+        if at > closing and start <= opening:
+            return True
+    return lead > 0
+
+
+@kernel
 def _split(
-    text: np.ndarray, delimiter: int, padded: bool, last: bool, cells: np.ndarray, rows: np.ndarray
-) -> int:
+    text: np.ndarray, rules: _Rules, last: bool, cells: np.ndarray, rows: np.ndarray
+) -> tuple[int, int, int]:
     """Fill `cells` with (begin, end, escape) and `rows` with (first cell, line, byte).
 
-    Returns the number of rows. One more entry in `rows` tells where the next would start.
+    Returns the number of rows, `last_empty` and `last_doubt`. One more entry in `rows` tells where
+    the next would start.
     """
-    size = len(text)
+    size, delimiter, padded = len(text), rules.delimiter, rules.padded
+    empty = doubt = -1
     at = line = cell = row = 0
     while True:
         first, start = cell, at
         rows[row, 0], rows[row, 1], rows[row, 2] = first, line, start
         if at == size:
-            return row
+            return row, empty, doubt
         stray = quoted = False
         while True:
             while padded and _at(text, at) == _SPACE:
                 at += 1
             begin, end, escape, quoted = at, at, 0, False
-            if _at(text, at) == _QUOTE and delimiter != _NO_DELIMITER:
+            if _at(text, at) == _QUOTE and rules.has_quotes:
                 limit = start + MAX_ROW_BYTES
                 end, breaks, escape = _closing_quote(text, at + 1, min(size, limit))
                 if end < 0 and size < limit and not last:
-                    return row
+                    return row, empty, doubt
                 after = _end_after_quote(text, end, delimiter)
                 if after < 0:
                     end = _closing_quote_after_backslashes(text, at + 1)
                     after, breaks, escape = _end_after_quote(text, end, delimiter), 0, _BACKSLASH
+                if (
+                    after >= 0
+                    and rules.doubts_quotes
+                    and not rules.is_quoted
+                    and _spans_cells(text, at, end, delimiter, rules.width)
+                ):
+                    after, doubt = -1, line if breaks else doubt
                 if after >= 0:
                     begin, at, line, quoted = at + 1, after, line + breaks, True
                 else:
-                    # Most files with tabs know no quoting, so there the quote is just text.
-                    stray, escape = delimiter != _TAB, 0
+                    stray, escape = not rules.doubts_quotes, 0
             if not quoted:
                 stop_at = _LF if stray else delimiter
                 while not _ends_cell(_at(text, at), stop_at):
@@ -177,8 +249,12 @@ def _split(
         if byte == _CR and at < size and _at(text, at) == _LF:
             at += 1
         line += 1
-        # A lone "" is how a file of one column writes a missing value.
+        # A lone "" is how pandas writes a missing value in a file of one column.
         blank = not (quoted and cell == first + 1) and _are_blank(text, cells, first, cell)
+        if blank and rules.keeps_blanks:
+            blank = cell > first + 1 or _at(text, start) == _END_OF_FILE
+        elif blank and cell - first == rules.width > 1:
+            empty = line - 1
         if stray or blank:
             cell = first
         if stray or not blank:

@@ -91,9 +91,10 @@ class Opening:
             return [f"line {self._rows[1].line + 1} looks like units or names, but was counted"]
         if named:
             return []
-        if self.is_data(0) or self._recurs():
+        if self.is_data(0) or self.recurs(0):
             return [f"line {line} was taken as the header but looks like data; if so, `header=0`"]
-        if self._after_gaps[:1] in ([1], [2]) or self._rows[0].is_comment:
+        early = ([1], [2]) if self.used > 1 else ([1],)  # In one column a gap is a missing value.
+        if self._after_gaps[:1] in early or self._rows[0].is_comment:
             return [f"line {line} was taken as the header; `header=` names another line"]
         return []
 
@@ -110,7 +111,7 @@ class Opening:
             return False
         gap = any(at < i <= table for i in self._after_gaps)
         if not self.fits(row) or row.filled <= 1 < self.used:
-            if gap or self._is_clear_header(table):
+            if gap or self.is_clear_header(table):
                 return True
             alone = row.filled <= 1 or row.is_comment
             return alone and self._is_regular(table) and not self.is_data(table)
@@ -118,18 +119,18 @@ class Opening:
             return True
         # Details such as "Exported,2024-01-31" are a table too, but the shorter one.
         gaps = (i for i in self._after_gaps if i in below and 2 * i + 1 < len(self._rows))
-        later = filter(self._is_clear_header, gaps)
+        later = filter(self.is_clear_header, gaps)
         if any(self._rows[i].cells[1:] != row.cells[1:] for i in later):
-            return not self._is_clear_header(at)
+            return not self.is_clear_header(at)
         enough = len(self._rows) > table + 2
-        return enough and not self._is_full(at) and self._is_clear_header(table)
+        return enough and not self._is_full(at) and self.is_clear_header(table)
 
     def _may_be_header(self, at: int) -> bool:
         """Whether the row is anything but plainly one of the data."""
         above = self._rows[:at]
         return (
             at in self._after_gaps
-            or self._is_clear_header(at)
+            or self.is_clear_header(at)
             or all(not self.fits(r) or r.is_comment or r.filled < self.used for r in above)
         )
 
@@ -147,7 +148,7 @@ class Opening:
         cells = row.cells[min(1, self.used - 1) : self.used]
         return self.fits(row) and not row.is_comment and not any(map(_is_placeholder, cells))
 
-    def _is_clear_header(self, at: int) -> bool:
+    def is_clear_header(self, at: int) -> bool:
         cells = self._rows[at].cells
         return self._is_full(at) and not any(map(_is_figure, cells)) and self._heads_figures(at)
 
@@ -165,9 +166,9 @@ class Opening:
         row = self._rows[1]
         return self.fits(row) and not any(map(_is_figure, row.cells)) and self._heads_figures(1)
 
-    def _recurs(self) -> bool:
-        """Whether a cell of the first row comes again in its column."""
-        first, *others = self._rows
+    def recurs(self, at: int) -> bool:
+        """Whether a cell of the row comes again in its column."""
+        first, *others = self._rows[at:]
         return any(
             a == b != "" for row in others for a, b in zip(first.cells, row.cells, strict=False)
         )

@@ -4,8 +4,17 @@ import collections
 import dataclasses
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
-from beam_fk._reading.common import LINE_END, WINDOWS_NOTE, Block, File, has_all, is_utf8
+from beam_fk._reading.common import (
+    LINE_END,
+    WINDOWS_NOTE,
+    Block,
+    File,
+    has_all,
+    index_names,
+    is_utf8,
+)
 from beam_fk._reading.csv.cells import Cells, Dialect
 from beam_fk._reading.csv.header import Opening, Row
 from beam_fk._reading.settings import InputError, ReadOptions
@@ -31,12 +40,24 @@ class Layout:
     """Counted from 1. No row up to this line is data."""
     header_end: int = 0
     """No row before this byte is data."""
+    aliases: tuple[tuple[str, str], ...] = ()
     notes: tuple[str, ...] = ()
     regular: bool = True
     """Whether nearly all of the first rows have the header's width."""
 
 
 LINES = Layout(Dialect(None), ["line"])
+
+
+class _Reading(NamedTuple):
+    """The first rows with one delimiter."""
+
+    layout: Layout
+    rank: tuple[float, ...]
+    rows: list[Row]
+    opening: Opening
+    header: int
+    """Its place among the rows."""
 
 
 def sniff(file: File, sample: Block, wanted: Sequence[str], options: ReadOptions) -> Layout | None:
@@ -48,9 +69,9 @@ def sniff(file: File, sample: Block, wanted: Sequence[str], options: ReadOptions
     skip = max((options.header or 1) - 1, 1 if hint else 0)
     ranked = []
     for delimiter in [given] if given else [usual, *present]:
-        rows, dialect = _first_rows(file, sample, delimiter, skip)
+        rows, dialect = _first_rows(file, sample, Dialect(delimiter, quoting=options.quoting), skip)
         if rows:
-            ranked.append(_try(sample, rows, dialect, wanted, options.header))
+            ranked.append(_try(sample, rows, dialect, wanted, options.header, skip))
         elif not options.header and sample.last:
             return None
     if not ranked:
@@ -61,9 +82,33 @@ def sniff(file: File, sample: Block, wanted: Sequence[str], options: ReadOptions
         if sample.last:
             return None
         raise InputError(f"{file.name} starts with more blank lines than a table does; remove them")
-    ranked.sort(key=lambda pair: pair[0], reverse=True)
-    (rank, best), *others = ranked
-    rivals = [other for r, other in others if r == rank and len(other.names) > 1]
+    expected = ranked[0]
+    ranked.sort(key=lambda reading: reading.rank, reverse=True)
+    best, *others = ranked
+    if not wanted and best is not expected and (lone := _one_column(expected, best)):
+        return lone
+    rivals = [o.layout for o in others if o.rank == best.rank and len(o.layout.names) > 1]
+    return _unrivalled(file, best.layout, rivals)
+
+
+def _one_column(whole: _Reading, split: _Reading) -> Layout | None:
+    """A name above values such as `red;big` reads as well as a title above a table does."""
+    first, at = whole.rows[0], split.header
+    if whole.header or not at or any(len(row.cells) != 1 for row in whole.rows):
+        return None
+    if len(split.rows[0].cells) > 1 or first.is_comment or split.opening.is_clear_header(at):
+        return None
+    name = first.cells[0].strip()
+    is_set_off = " " in name or split.rows[1].line > first.next_line
+    is_table = split.layout.regular and not (split.opening.recurs(at) or split.opening.is_data(at))
+    if is_table and is_set_off and not name[:1].islower():
+        return None
+    delimiter = split.layout.dialect.delimiter
+    note = f"read as one column; if line {first.line + 1} is a title, say `delimiter={delimiter!r}`"
+    return dataclasses.replace(whole.layout, notes=whole.layout.notes + (note,) * is_table)
+
+
+def _unrivalled(file: File, best: Layout, rivals: list[Layout]) -> Layout:
     if rivals and best.dialect.delimiter != _BY_SUFFIX.get(file.suffix):
         raise InputError(
             f"{file.name} could have its cells separated by {best.dialect.delimiter!r} or by "
@@ -72,7 +117,7 @@ def sniff(file: File, sample: Block, wanted: Sequence[str], options: ReadOptions
     return best
 
 
-def _first_rows(file: File, sample: Block, delimiter: str, skip: int) -> tuple[list[Row], Dialect]:
+def _first_rows(file: File, sample: Block, plain: Dialect, skip: int) -> tuple[list[Row], Dialect]:
     def split(dialect: Dialect) -> list[Row]:
         cells = Cells(sample.text, dialect, sample.last)
         if len(cells) < 2 and cells.bytes_used < _ROWS_JUDGED:  # A title with an open quote.
@@ -85,19 +130,24 @@ def _first_rows(file: File, sample: Block, delimiter: str, skip: int) -> tuple[l
             for row in chosen[:_ROWS_JUDGED]
         ]
 
-    rows = split(Dialect(delimiter))
+    rows, delimiter = split(plain), plain.delimiter or ""
     # A cell with the delimiter in it was quoted, which says nothing of the space before it.
     later = [cell for row in rows for cell in row.cells[1:] if cell and delimiter not in cell]
     spaced = [cell.startswith(" ") for cell in later]
     if delimiter == " " or (spaced and sum(spaced) >= 0.9 * len(spaced)):
-        return split(Dialect(delimiter, padded=True)), Dialect(delimiter, padded=True)
-    return rows, Dialect(delimiter)
+        padded = dataclasses.replace(plain, padded=True)
+        return split(padded), padded
+    return rows, plain
 
 
 def _try(
-    sample: Block, rows: list[Row], dialect: Dialect, wanted: Sequence[str], header: int | None
-) -> tuple[tuple[float, ...], Layout]:
-    """The layout with this dialect, and a rank to compare it with others by."""
+    sample: Block,
+    rows: list[Row],
+    dialect: Dialect,
+    wanted: Sequence[str],
+    header: int | None,
+    skip: int,
+) -> _Reading:
     opening = Opening(rows)
     notes = []
     if header == 0:
@@ -116,13 +166,41 @@ def _try(
             notes.append(WINDOWS_NOTE)
         if header is None:
             notes += opening.doubts(at, named=bool(wanted) and has_all(wanted, cells))
-    names, renamed = _distinct_names(cells)
+    aliases = _index_aliases(cells)
+    names, renamed = _distinct_names([aliases.get(str(n), c) for n, c in enumerate(cells, 1)])
     if renamed:
         notes.append(f"a column name is repeated, so the later column is called {renamed}")
     width = len(names)
     share = sum(width <= len(r.cells) <= width + layout.spare for r in rows[at:]) / len(rows[at:])
     rank = (has_all(wanted, names), width > 1, header == 0 or not opening.is_data(at), share, -at)
-    return rank, dataclasses.replace(layout, names=names, notes=tuple(notes), regular=share >= 0.9)
+    layout = dataclasses.replace(
+        layout,
+        names=names,
+        aliases=tuple(aliases.items()),
+        notes=tuple(notes),
+        regular=share >= 0.9,
+    )
+    return _Reading(_settled(layout, sample, skip), rank, rows, opening, at)
+
+
+def _settled(layout: Layout, sample: Block, skip: int) -> Layout:
+    """The layout with what its width and its header say about blank lines and quotes."""
+    dialect, width = layout.dialect, len(layout.names)
+    # Python's csv module ends lines so on Windows, if the file was opened in the wrong way.
+    keeps_blanks = width == 1 and b"\r\r\n" not in sample.text
+    is_quoted = layout.header.startswith(b'"') and layout.header.endswith(b'"')
+    dialect = dataclasses.replace(
+        dialect, width=width, keeps_blanks=keeps_blanks, is_quoted=is_quoted
+    )
+    first_line = skip if keeps_blanks and not layout.header_end else layout.header_line
+    return dataclasses.replace(layout, dialect=dialect, header_line=first_line)
+
+
+def _index_aliases(cells: list[str]) -> dict[str, str]:
+    """Names, by position, for the unnamed columns that pandas and R put first."""
+    named = [at for at, cell in enumerate(cells) if cell.replace("\ufeff", "").strip()]
+    names = index_names(named[0] if named else 0, cells)
+    return {str(position): name for position, name in enumerate(names, 1)}
 
 
 def _distinct_names(cells: list[str]) -> tuple[list[str], str | None]:

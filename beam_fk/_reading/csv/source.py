@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import IO
 
 import numpy as np
@@ -29,7 +29,13 @@ from beam_fk._times import quoted
 _TOTALS = re.compile(r"\W*(grand |sub)?(totals?|sum|summe|gesamt)\W*", re.IGNORECASE)
 _STRAY_QUOTE = (
     f"a quote opens a cell and no quote closes it at its end, within {MAX_ROW_BYTES >> 20} MiB "
-    '(inside quotes, write a quote as "")'
+    '(inside quotes, write a quote as ""; '
+    "`quoting='none'` reads quotes as text)"
+)
+_EMPTY_ROWS = "rows whose cells are all empty were taken for blank lines, and not counted"
+_QUOTES_AS_TEXT = (
+    "a quote at a cell's start was read as text, since the lines after it are whole rows; "
+    "`quoting='csv'` makes them one cell"
 )
 
 
@@ -43,29 +49,37 @@ class CsvSource(LineSource):
         self.use(LINES)
 
     def use(self, layout: Layout) -> None:
-        self.layout, self.columns, self.notes = layout, layout.names, list(layout.notes)
+        self.layout, self.notes, self.aliases = layout, list(layout.notes), dict(layout.aliases)
+        self.paths = {name: (name,) for name in layout.names}
 
     def parser(self, names: Sequence[str], start: int) -> Parser:
         return _CsvParser(self, names, start)
 
     def cut(self, raw: IO[bytes], offset: int) -> int:
         line_start = super().cut(raw, max(offset, self.layout.header_end + len(codecs.BOM_UTF8)))
-        delimiter = self.layout.dialect.delimiter
-        return row_start(raw, line_start, delimiter) if delimiter else line_start
+        dialect = self.layout.dialect
+        if not dialect.delimiter or dialect.quoting == "none":
+            return line_start
+        return row_start(raw, line_start, dialect.delimiter)
 
 
 class _CsvParser(Parser):
     def __init__(self, source: CsvSource, names: Sequence[str], start: int) -> None:
         self._layout, self._encoding = source.layout, source.encoding
-        positions = {name: position for position, name in enumerate(source.columns)}
+        positions = {name: position for position, name in enumerate(source.layout.names)}
         self._positions = {name: positions[name] for name in names}
         self._first_data_line = 0 if start else self._layout.header_line
         self._open_row, self._open_row_line = b"", 0
 
-    def parse(self, block: Block) -> Rows:
+    def parse(self, block: Block) -> Iterator[Rows]:
         text = self._open_row + block.text
         cells = Cells(text, self._layout.dialect, block.last)
         lines = cells.lines.astype(np.int64) + self._open_row_line
+        notes = [
+            note
+            for note, line in ((_EMPTY_ROWS, cells.last_empty), (_QUOTES_AS_TEXT, cells.last_doubt))
+            if line >= 0 and line + self._open_row_line >= self._first_data_line
+        ]
         self._open_row = text[cells.bytes_used :]
         self._open_row_line += cells.lines_used
         self.line = self._open_row_line + count_lines(self._open_row)
@@ -80,13 +94,13 @@ class _CsvParser(Parser):
             if is_data[row]:
                 bad[int(lines[row])], fits[row] = "the row repeats the header", False
         keep = is_data & fits
-        rows = Rows({}, lines[keep], block.done, bad)
+        rows = Rows({}, lines[keep], block.done, bad, notes)
         first = cells.first[keep]
         for name, position in self._positions.items():
             rows.columns[name] = self._text(*cells.take(first + position), rows)
         if block.last and len(first) and self._layout.header:
             rows.notes += _totals(cells.row(np.flatnonzero(keep)[-1]))
-        return rows
+        yield rows
 
     def _fit(self, cells: Cells) -> np.ndarray:
         width = len(self._layout.names)

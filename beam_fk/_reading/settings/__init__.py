@@ -4,6 +4,7 @@ from beam_fk._reading.settings.errors import InputError, input_error_in, printab
 from beam_fk._reading.settings.options import (
     DECIMAL_MARKS,
     FORMATS,
+    QUOTINGS,
     Paths,
     ReadOptions,
     patterns_in,
@@ -12,6 +13,7 @@ from beam_fk._reading.settings.options import (
 __all__ = [
     "DECIMAL_MARKS",
     "FORMATS",
+    "QUOTINGS",
     "InputError",
     "Paths",
     "ReadOptions",

@@ -6,7 +6,7 @@ Messages name Python's arguments between backticks, as in `header=0`.
 import re
 
 _ARGUMENT = re.compile(r"`([a-z_]+)=([^`]*)`")
-_WRAPPED = re.compile(r"\bInputError: (.*?)(?: \[while running '.*)?$", re.MULTILINE)
+_WRAPPED = re.compile(r"\b(?:Input|LongRow)Error: (.*?)(?: \[while running '.*)?$", re.MULTILINE)
 
 
 class InputError(ValueError):
@@ -18,6 +18,8 @@ class InputError(ValueError):
 
 def printable(text: str) -> str:
     """The text with its line breaks and control characters spelled out."""
+    if text.isprintable():
+        return text
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 

@@ -8,7 +8,9 @@ from collections.abc import Iterable
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 FORMATS = ("csv", "jsonl", "json", "parquet", "avro", "arrow", "orc", "text")
+QUOTINGS = ("csv", "none")
 DECIMAL_MARKS = ("point", "comma")
+_CHOICES = {"format": FORMATS, "quoting": QUOTINGS, "decimal": DECIMAL_MARKS}
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 
 
@@ -39,9 +41,10 @@ class ReadOptions:
     time_format: str | None = None
     decimal: str | None = None
     skip_bad_rows: bool = False
+    quoting: str | None = None
 
     def __post_init__(self) -> None:
-        for name, choices in (("format", FORMATS), ("decimal", DECIMAL_MARKS)):
+        for name, choices in _CHOICES.items():
             if (value := getattr(self, name)) not in (None, *choices):
                 raise ValueError(f"`{name}={value!r}` is none of {', '.join(choices)}")
         if self.header is not None and (type(self.header) is not int or self.header < 0):
@@ -59,7 +62,7 @@ class ReadOptions:
 
     @classmethod
     def from_arguments(cls, arguments: object) -> "ReadOptions":
-        return cls(**{f.name: getattr(arguments, f.name) for f in dataclasses.fields(cls)})
+        return cls(**{f.name: getattr(arguments, f.name, None) for f in dataclasses.fields(cls)})
 
 
 def _delimiter(given: object) -> str:

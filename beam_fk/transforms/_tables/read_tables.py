@@ -29,6 +29,7 @@ class ReadTables(beam.PTransform):
         weight: a column to read as whole numbers. It is in the tables whatever `columns` says.
         format: "csv", "jsonl", "json", "parquet", "avro", "arrow", "orc" or "text".
         delimiter: the character that separates the cells of a CSV file.
+        quoting: "csv" if double quotes enclose cells, or "none" if they are text like any other.
         encoding: the text encoding, by one of Python's names.
         header: the line, counted from 1, with a CSV file's column names. With 0 there is none,
             and the columns are called "1", "2" and so on.
@@ -47,6 +48,7 @@ class ReadTables(beam.PTransform):
         weight: str | None = None,
         format: str | None = None,
         delimiter: str | None = None,
+        quoting: str | None = None,
         encoding: str | None = None,
         header: int | None = None,
         time_format: str | None = None,
@@ -65,7 +67,7 @@ class ReadTables(beam.PTransform):
             raise ValueError("decimal= needs weight=, the column that has that mark")
         self._time, self._weight = time, weight
         self._options = ReadOptions(
-            format, delimiter, encoding, header, time_format, decimal, skip_bad_rows
+            format, delimiter, encoding, header, time_format, decimal, skip_bad_rows, quoting
         )
         self._with_notices = False
 
