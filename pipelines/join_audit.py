@@ -3,7 +3,8 @@
     python pipelines/join_audit.py --left 'orders/*.parquet' --left_key customer_id \\
         --right 'visits/*.parquet' --right_key customer --output audit.json [Beam options]
 
-Each side's key column is read once, and nothing but sketches is shuffled.
+Only the key columns are read, and nothing but sketches is shuffled. As in SQL, a null key matches
+nothing.
 """
 
 import argparse
@@ -15,22 +16,19 @@ import apache_beam as beam
 from apache_beam.options.pipeline_options import PipelineOptions, StandardOptions
 
 import beam_fk as fk
+from beam_fk.sketches import Estimate, Sketch
 
 # A key's rows in the join are the product of its two counts, so it may be hot on either side.
 CANDIDATES_A_SIDE = 1000
 
 
 @beam.ptransform_fn
-def SketchOfKeys(pipeline: beam.Pipeline, pattern: str, column: str) -> beam.PCollection:
-    return (
-        pipeline
-        | beam.io.ReadFromParquetBatched(pattern, columns=[column])
-        | beam.Map(lambda table: table[column])
-        | fk.Sketch.Globally(batched=True)
-    )
+def Keys(pipeline: beam.Pipeline, pattern: str, column: str) -> beam.PCollection:
+    tables = pipeline | beam.io.ReadFromParquetBatched(pattern, columns=[column])
+    return tables | beam.Map(lambda table: table[column])
 
 
-def audit(left: Any, right: Any, top: int) -> dict[str, Any]:
+def audit(size: Estimate, left: Sketch, right: Sketch, top: int) -> dict[str, Any]:
     candidates = dict.fromkeys(
         hitter.item
         for side in (left, right)
@@ -51,13 +49,13 @@ def audit(left: Any, right: Any, top: int) -> dict[str, Any]:
     return {
         "left": describe(left),
         "right": describe(right),
-        "join_rows": left.join_size(right)._asdict(),
+        "join_rows": size._asdict(),
         "hot_keys": sorted(hot, key=lambda entry: -entry["rows"])[:top],
     }
 
 
-def describe(side: Any) -> dict[str, Any]:
-    return {"rows": side.count, "null_keys": side.missing, "keys": side.moment(0)._asdict()}
+def describe(side: Sketch) -> dict[str, Any]:
+    return {"rows": side.count, "null_keys": side.missing, "keys": side.distinct()._asdict()}
 
 
 def run(argv: Sequence[str] | None = None) -> None:
@@ -71,11 +69,16 @@ def run(argv: Sequence[str] | None = None) -> None:
     options = PipelineOptions(beam_flags)
 
     with beam.Pipeline(options.view_as(StandardOptions).runner or "FnApiRunner", options) as p:
-        left = p | "Left" >> SketchOfKeys(arguments.left, arguments.left_key)
-        right = p | "Right" >> SketchOfKeys(arguments.right, arguments.right_key)
+        left = p | "Left" >> Keys(arguments.left, arguments.left_key)
+        right = p | "Right" >> Keys(arguments.right, arguments.right_key)
+        sides = [
+            beam.pvalue.AsSingleton(keys | f"Sketch{name}" >> fk.Sketch.Globally(batched=True))
+            for name, keys in (("Left", left), ("Right", right))
+        ]
         (
-            left
-            | beam.Map(audit, beam.pvalue.AsSingleton(right), arguments.top)
+            (left, right)
+            | fk.JoinSize(batched=True)
+            | beam.Map(audit, *sides, arguments.top)
             | beam.Map(json.dumps, indent=2, default=str)
             | beam.io.WriteToText(arguments.output, shard_name_template="")
         )

@@ -11,3 +11,7 @@ from beam_fk.sketches._core import (
 )
 
 __all__ = ["Estimate", "HeavyHitter", "Overlap", "ProfileResult", "Sketch", "create", "from_bytes"]
+
+# So that pickles name the public place, which never moves.
+for _each in (Estimate, HeavyHitter, Overlap, ProfileResult, Sketch, create, from_bytes):
+    _each.__module__ = __name__

@@ -3,9 +3,9 @@
 For a long run, set FUZZ_TRIALS=5000 NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(mktemp -d).
 """
 
+import copy
 import os
 import random
-import warnings
 import zlib
 from pathlib import Path
 
@@ -31,27 +31,53 @@ def mutated(data, rng):
 
 
 def exercise(sketch):
-    assert not np.isnan(sketch.moment(3 if sketch.p is None else sketch.p).value)
+    """Use every verb. Only those that say so may refuse, and only for a negative frequency."""
+    can, p = sketch.internal.can, 3 if sketch.p is None else sketch.p
+    estimates = [sketch.moment(p)]
     sketch.support()
-    if sketch.internal.can("heavy_hitters"):
-        sketch.heavy_hitters(2000)
-    if sketch.internal.can("entropy"):
-        sketch.entropy()
-    sketch.update(np.arange(1500))
-    if sketch.linear:
-        sketch.merge(sketch)
-    sketch.to_bytes()
+    if can("heavy_hitters"):
+        assert all(each.lower <= each.upper for each in sketch.heavy_hitters(2000))
+    if can("among"):
+        sketch.heavy_hitters(5, among=["key1", 2])
+    verbs = {
+        "entropy": (),
+        "distinct": (),
+        "skew": (),
+        "duplicates": (),
+        "frequency": ("key1",),
+        "sum_of": (np.log1p,),
+        "rare": (3,),
+        "join_size": (sketch,),
+        "drift": (sketch,),
+    }
+    for verb in filter(can, verbs):
+        try:
+            estimates.append(getattr(sketch, verb)(*verbs[verb]))
+        except ValueError:
+            if verb not in ("entropy", "drift") or not sketch.internal.totals.signed:
+                raise
+    if can("overlap"):
+        estimates += sketch.overlap(sketch)
+    assert all(each.lower <= each.value <= each.upper for each in estimates)
+    if sketch.internal.totals.mass < 2**61:  # Past that, an update is rightly refused.
+        sketch.update(np.arange(1500))
+        if sketch.linear:
+            sketch.merge(sketch)
+    assert sketches.from_bytes(sketch.to_bytes()).count == copy.copy(sketch).count
 
 
-@pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
-def test_altered_bytes_raise_value_error_or_make_a_working_sketch(path):
-    data, rng, refused = snapshot(sketches.from_bytes(path.read_bytes())), random.Random(0), 0
-    for _ in range(TRIALS):
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-            try:
-                sketch = sketches.from_bytes(mutated(data, rng))
-                if sketch.epsilon > 0.01:  # An altered epsilon may be valid, but slow.
-                    exercise(sketch)
-            except ValueError:
-                refused += 1
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_altered_bytes_are_refused_or_make_a_sketch_whose_every_verb_works(path):
+    stored, rng, refused = path.read_bytes(), random.Random(0), 0
+    # Compression would catch most changes before the method's own checks see them.
+    plain = snapshot(sketches.from_bytes(stored))
+    for trial in range(TRIALS):
+        try:
+            sketch = sketches.from_bytes(mutated(plain if trial % 4 else stored, rng))
+        except ValueError:
+            refused += 1
+            continue
+        if sketch.epsilon > 0.01:  # An altered epsilon may be valid, but slow.
+            exercise(sketch)
     assert refused > 0

@@ -2,6 +2,7 @@
 
 import collections
 import json
+import pickle
 from pathlib import Path
 
 import pytest
@@ -53,3 +54,14 @@ def test_new_items_meet_their_stored_selves(path):
     for each in (sketch, fresh):
         each.update(items)
     assert sketch.moment(p).value == pytest.approx(fresh.moment(p).value, rel=0.02)
+
+
+def test_pickles_of_version_1_load():
+    data = (FOLDER / "v1" / "results.pickle").read_bytes()
+    exact, sketched, estimate, hitter, profile = pickle.loads(data)
+    assert (exact.support(), exact.missing, sketched.count) == ({"a": 2, "b": 1}, 1, 1000)
+    assert (type(estimate), estimate) == (sketches.Estimate, exact.moment(2))
+    assert (type(hitter), hitter) == (sketches.HeavyHitter, ("a", 2, 2, 2))
+    assert type(profile) is sketches.ProfileResult
+    assert profile == (3, 1, {0: exact.moment(0)}, exact.entropy(), [hitter])
+    assert b"._" not in pickle.dumps([exact, profile]).replace(exact.to_bytes(), b"")

@@ -16,6 +16,7 @@ def test_a_cache_that_names_a_class_that_is_gone_is_made_again(tmp_path):
     """As after an upgrade that renamed a kernel's named tuple."""
     for name in ("Pair", "Couple"):
         (tmp_path / "program.py").write_text(PROGRAM.format(name))
-        done = subprocess.run([sys.executable, tmp_path / "program.py"], capture_output=True)
+        program = f"import sys; sys.path[:0] = [{str(tmp_path)!r}]; import program"
+        done = subprocess.run([sys.executable, "-B", "-c", program], capture_output=True)
         assert done.stdout.split() == [b"3"], done.stderr
         assert list(tmp_path.glob("__pycache__/*.nbi"))

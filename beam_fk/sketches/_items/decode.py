@@ -11,14 +11,14 @@ import numpy as np
 
 from beam_fk.sketches._items import kinds
 from beam_fk.sketches._items.standins import NanoTime, member_named
-from beam_fk.sketches._toolkit import damaged
 
 
 def decode(kind: int, word: int, data: bytes) -> Any:
+    """Content that its kind does not allow, such as broken UTF-8 from Arrow, comes back raw."""
     try:
         return _FROM_BYTES[kind](data) if kind >= kinds.FIRST_BYTE_KIND else _FROM_WORD[kind](word)
     except (ValueError, KeyError, ArithmeticError, struct.error, RecursionError):
-        raise damaged("item") from None
+        return data if kind >= kinds.FIRST_BYTE_KIND else word
 
 
 def _plain(value: Any) -> Any:
@@ -45,6 +45,11 @@ def _time(nanoseconds: int) -> datetime.time:
     if nanoseconds % 1000:
         return NanoTime.of(nanoseconds)
     return (datetime.datetime.min + datetime.timedelta(microseconds=nanoseconds // 1000)).time()
+
+
+def _decimal(data: bytes) -> decimal.Decimal | bytes:
+    number = decimal.Decimal(data.decode("ascii"))
+    return number if number.is_finite() else data
 
 
 def _tuple(data: bytes) -> tuple[Any, ...]:
@@ -76,7 +81,7 @@ _FROM_BYTES: dict[int, Callable[[bytes], Any]] = {
     kinds.STR: lambda data: data.decode("utf-8", "surrogatepass"),
     kinds.BYTES: bytes,
     kinds.BIG_INT: lambda data: int.from_bytes(data, "little", signed=True),
-    kinds.DECIMAL: lambda data: decimal.Decimal(data.decode("ascii")),
+    kinds.DECIMAL: _decimal,
     kinds.UUID: lambda data: uuid.UUID(bytes=data),
     kinds.TUPLE: _tuple,
     kinds.ENUM: lambda data: member_named(data.decode()),
