@@ -4,7 +4,7 @@ from beam_fk.sketches._items import kinds
 from beam_fk.sketches._items.batch import Batch
 from beam_fk.sketches._items.column import Column
 from beam_fk.sketches._items.containers import WeightOverflowError, column_of, weights_of
-from beam_fk.sketches._items.standins import MemberName, NanoTime
+from beam_fk.sketches._items.standins import MemberName, NanoTime, member_named, name_of
 
 __all__ = [
     "Batch",
@@ -14,5 +14,7 @@ __all__ = [
     "WeightOverflowError",
     "column_of",
     "kinds",
+    "member_named",
+    "name_of",
     "weights_of",
 ]

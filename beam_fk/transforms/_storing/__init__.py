@@ -1,6 +1,7 @@
 """Sketches to Avro files and back, in a pipeline."""
 
 from beam_fk.transforms._storing import io
+from beam_fk.transforms._storing.filesystems import BEAM_FILES
 from beam_fk.transforms._storing.io import ReadSketches, WriteSketches
 from beam_fk.transforms._storing.records import (
     Record,
@@ -15,6 +16,7 @@ from beam_fk.transforms._storing.records import (
 )
 
 __all__ = [
+    "BEAM_FILES",
     "ReadSketches",
     "Record",
     "SketchFileError",

@@ -1,0 +1,83 @@
+"""Stored sketches, one at a time and in bulk."""
+
+import dataclasses
+import datetime as dt
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
+from typing import Any, NamedTuple, Self
+
+from beam_fk.sketches._core import Sketch, from_bytes
+from beam_fk.sketches._keys import key_order, plain
+from beam_fk.sketches._store.spans import Span, instant, micros_of
+
+Booleans = Mapping[str | None, Set[tuple[int, ...]]]
+"""Sketches give True back as 1, so a file may note where each column held booleans: for each part
+of a compound item its index at each depth, and () for the whole item."""
+
+
+class Record(NamedTuple):
+    """A stored sketch. The window's bounds are in UTC, and None for the global window."""
+
+    column: str | None
+    key: Any
+    window_start: dt.datetime | None
+    window_end: dt.datetime | None
+    sketch: Sketch
+
+
+@dataclasses.dataclass
+class Records:
+    """Many records as four lists. The keys are plain, and the sketches are still bytes."""
+
+    columns: list[str | None] = dataclasses.field(default_factory=list)
+    keys: list[Any] = dataclasses.field(default_factory=list)
+    spans: list[Span | None] = dataclasses.field(default_factory=list)
+    sketches: list[bytes] = dataclasses.field(default_factory=list)
+
+    @classmethod
+    def of(cls, records: Iterable[Record]) -> Self:
+        packed = cls()
+        for column, key, start, end, sketch in records:
+            span = None if start is None or end is None else (micros_of(start), micros_of(end))
+            packed.append(column, plain(key), span, sketch.to_bytes())
+        return packed
+
+    @classmethod
+    def concat(cls, parts: Iterable["Records"]) -> Self:
+        whole = cls()
+        for part in parts:
+            whole.columns += part.columns
+            whole.keys += part.keys
+            whole.spans += part.spans
+            whole.sketches += part.sketches
+        return whole
+
+    def append(self, column: str | None, key: Any, span: Span | None, sketch: bytes) -> None:
+        self.columns.append(column)
+        self.keys.append(key)
+        self.spans.append(span)
+        self.sketches.append(sketch)
+
+    def __len__(self) -> int:
+        return len(self.sketches)
+
+    def rows(self) -> Iterator[tuple[str | None, Any, Span | None, bytes]]:
+        return zip(self.columns, self.keys, self.spans, self.sketches, strict=True)
+
+    def __iter__(self) -> Iterator[Record]:
+        """Open the sketches, one at a time."""
+        for column, key, span, sketch in self.rows():
+            start, end = (None, None) if span is None else map(instant, span)
+            yield Record(column, key, start, end, from_bytes(sketch))
+
+    def take(self, rows: Sequence[int]) -> "Records":
+        fields: list[list[Any]] = [self.columns, self.keys, self.spans, self.sketches]
+        return Records(*([field[row] for row in rows] for field in fields))
+
+    def sorted(self, columns: Sequence[str | None] = ()) -> "Records":
+        """Order by column (those given, then the others as they come), by key and by time."""
+        places = {name: n for n, name in enumerate(dict.fromkeys([*columns, *self.columns]))}
+        ranks = {key: n for n, key in enumerate(sorted(set(self.keys), key=key_order))}
+        order = [
+            (places[column], ranks[key], span is None, span) for column, key, span, _ in self.rows()
+        ]
+        return self.take(sorted(range(len(self)), key=order.__getitem__))
