@@ -20,11 +20,11 @@ def textbook_moments(sketch: Sketch, ids: np.ndarray, ps: Sequence[float]) -> np
     layout, keys = summary.layout, Batch.of(ids).keys
     levels = layout.levels(keys)
     totals = np.zeros((len(LIST_SIZES), len(ps)))
-    counters = 0
-    for level, plane in reversed(list(enumerate(summary.linear_counters()))):
-        counters = counters + plane
+    linear = summary.linear(levels.max() + 1).copy(mass=2**62)
+    for level, substream in reversed(list(enumerate(linear.planes[::-1].cumsum(axis=0)[::-1]))):
+        linear.planes[level:] = substream  # A key is read on its own level.
         rows = np.flatnonzero(levels >= level)
-        sizes = np.abs(layout.read(counters, keys[rows])[1]).astype(float)
+        sizes = np.abs(linear.read(keys[rows])[2]).astype(float)
         top = np.argpartition(-sizes, min(LIST_SIZES[-1], len(sizes) - 1))[: LIST_SIZES[-1]]
         top = top[np.argsort(-sizes[top])]
         signs = np.where(levels[rows[top]] > level, -1, 1) * (sizes[top] > 0)

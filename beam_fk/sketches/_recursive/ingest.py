@@ -2,80 +2,117 @@
 
 Whether an update's key is a candidate is a coin toss to the processor, and a wrong guess costs
 more than the update. So a block's rows are dealt out without a branch, and each kind has a tight
-loop of its own: *strangers* go to the counters, and *hits* to their entries. The few rows that need
+loop of its own: *misses* go to the counters, and *hits* to their entries. The few rows that need
 thought are *put off* to the end of the block.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from beam_fk.sketches._recursive.lists import ABSENT, bucket_of, find, first_place, insert, matches
+from beam_fk.sketches._recursive.counters import Counters, Planes
+from beam_fk.sketches._recursive.lists import (
+    ABSENT,
+    Pool,
+    Quotas,
+    bucket_of,
+    find,
+    first_place,
+    insert,
+    matches,
+)
 from beam_fk.sketches._recursive.rows import (
+    DEEPEST,
     MULTIPLIERS,
     ROWS,
     cell,
     level_of,
-    middle_three,
     narrow,
     place_of,
     sign_of,
+    sort_five,
+    trace,
 )
 from beam_fk.sketches._toolkit import Bytes, Ints, Keys, bare_kernel, inline, mix
 
-# Why `ingest` returned, if not because that level's list reached its limit.
-DONE, ARENA_FULL = -1, -2
+# Why `ingest` returned, if not because that level reached its limit.
+DONE, ARENA_FULL, POOL_FULL = -1, -2, -3
 BLOCK = 1024
 
 _U = np.uint64
 # The scratch rows: of unsigned numbers, and then of signed ones.
-_HASHES, _LEVELS, _MARKS, _SUSPECTS, _STRANGERS, _PUT_OFF, _PLACES = range(7)
+_HASHES, _LEVELS, _MATCHES, _SUSPECTS, _MISSES, _PUT_OFF, _PLACES = range(7)
 _WEIGHTS, _FLOORS, _VALUES, _VOTES = range(4)
 # A vote that a key is large and negative counts this much.
 _DOWN = 8
+_THREE_VOTES = 4 + 4 * _DOWN
 
 
-def new_scratch() -> tuple[Keys, Ints]:
-    """Rows that are a power of two long would all compete for the same cache sets."""
-    return np.empty((7, BLOCK + 8), np.uint64), np.empty((4, BLOCK + 8), np.int64)
+class Updates(NamedTuple):
+    keys: Keys
+    kinds: Bytes
+    starts: Ints
+    stops: Ints
+    data: Bytes
+    weights: Ints  # Empty if all are 1.
+    longest: int  # A longer value is not kept.
+
+
+class Scratch(NamedTuple):
+    unsigned: Keys
+    signed: Ints
+
+    @classmethod
+    def new(cls) -> "Scratch":
+        """Rows that are a power of two long would all compete for the same cache sets."""
+        return cls(np.empty((7, BLOCK + 8), _U), np.empty((4, BLOCK + 8), np.int64))
+
+
+class Progress(NamedTuple):
+    """The block at `first` is under way, with `done` of its `waiting` rows applied."""
+
+    first: int
+    done: int
+    waiting: int
+    entries: int  # In use in the pool.
+    name_bytes: int  # In use in the arena.
 
 
 @bare_kernel
-def _deal(block: Keys, salt: Any, depth: int, tags: Keys, floors: Ints, scratch: Keys) -> Any:
-    """List the strangers, and the suspects: rows that may be candidates. Count the suspects."""
-    hashes, levels, marks = scratch[_HASHES], scratch[_LEVELS], scratch[_MARKS]
-    suspects, strangers = scratch[_SUSPECTS], scratch[_STRANGERS]
+def _deal(block: Keys, counters: Counters, tags: Keys, floors: Ints, scratch: Keys) -> np.uint64:
+    """List the misses, and the suspects: rows that may be candidates. Count the suspects."""
+    hashes, levels, matched = scratch[_HASHES], scratch[_LEVELS], scratch[_MATCHES]
+    suspects, misses = scratch[_SUSPECTS], scratch[_MISSES]
+    salt, depth = counters.salt, len(counters.planes)
     for i in range(len(block)):
         hashes[i] = hashed = mix(block[i] ^ salt)
         levels[i] = level_of(hashed, depth)
     for i in range(len(block)):
-        marks[i] = tags[levels[i], bucket_of(hashes[i], tags.shape[1])]
+        matched[i] = tags[bucket_of(hashes[i], len(tags))]
     for i in range(len(block)):
         # A full bucket may have overflowed.
-        marks[i] = matches(marks[i], hashes[i]) | marks[i] & _U(2**63)
+        matched[i] = matches(matched[i], hashes[i]) | matched[i] & _U(2**63)
     count = _U(0)
     for i in range(_U(len(block))):
-        suspects[count] = strangers[i - count] = i
-        count += _U((marks[i] != 0) | (floors[levels[i]] == 0))
+        suspects[count] = misses[i - count] = i
+        count += _U((matched[i] != 0) | (floors[levels[i]] == 0))
     return count
 
 
 @bare_kernel
 def _count_hits(
-    block: Keys, weights: Ints, count: Any, buckets: int, numbers: Any, entries: Any, scratch: Keys
-) -> Any:
+    block: Keys, weights: Ints, count: np.uint64, pool: Pool, scratch: Keys
+) -> np.uint64:
     """Add the suspects whose first tag leads to their named entry. Put off and count the rest."""
-    hashes, levels, marks = scratch[_HASHES], scratch[_LEVELS], scratch[_MARKS]
-    suspects, places, put_off = scratch[_SUSPECTS], scratch[_PLACES], scratch[_PUT_OFF]
-    room, waiting = _U(len(entries) // len(numbers)), _U(0)
+    hashes, matched, suspects = scratch[_HASHES], scratch[_MATCHES], scratch[_SUSPECTS]
+    places, put_off, waiting = scratch[_PLACES], scratch[_PUT_OFF], _U(0)
+    entries, tags, numbers, _ = pool
     for j in range(count):
         i = suspects[j]
-        place = _U(8) * bucket_of(hashes[i], buckets) + first_place(marks[i])
-        places[j] = levels[i] * room + _U(numbers[levels[i], place])
+        places[j] = numbers[_U(8) * bucket_of(hashes[i], len(tags)) + first_place(matched[i])]
     for j in range(count):
         i, entry = suspects[j], entries[places[j]]
-        # With no tag, the place is stale, and may hold an entry that was since cut.
-        if marks[i] and entry.key == block[i] and entry.kind:
+        if matched[i] and entry.key == block[i] and entry.kind:
             entry.seen += weights[i] if len(weights) else 1
         else:
             put_off[waiting] = i
@@ -84,154 +121,147 @@ def _count_hits(
 
 
 @inline
-def _cell(hashed: Any, level: Any, row: int, width: int) -> np.uint64:
+def _cell(hashed: np.uint64, level: np.uint64, row: int, width: int) -> np.uint64:
     """Return a cell of the flat counters."""
     start = narrow(level * _U(ROWS) + _U(row)) * narrow(2 * width)
     return start + cell(hashed, MULTIPLIERS[row], width)
 
 
 @inline
-def _add(counters: Ints, width: int, hashed: Any, level: Any, weight: int) -> None:
+def _add(planes: Planes, hashed: np.uint64, level: np.uint64, weight: int) -> None:
     for row in range(ROWS):
-        found = _cell(hashed, level, row, width)
-        counters[place_of(found)] += sign_of(found) * weight
+        found = cell(hashed, MULTIPLIERS[row], planes.shape[2])
+        planes[level, row, place_of(found)] += sign_of(found) * weight
 
 
 @inline
-def _reading(counters: Ints, width: int, hashed: Any, level: Any, row: int) -> int:
-    found = _cell(hashed, level, row, width)
-    return sign_of(found) * counters[place_of(found)]
+def _reading(planes: Planes, hashed: np.uint64, level: np.uint64, row: int) -> int:
+    found = cell(hashed, MULTIPLIERS[row], planes.shape[2])
+    return sign_of(found) * planes[level, row, place_of(found)]
 
 
 @inline
-def _estimate(counters: Ints, width: int, hashed: Any, level: Any) -> int:
-    return middle_three(
-        _reading(counters, width, hashed, level, 0),
-        _reading(counters, width, hashed, level, 1),
-        _reading(counters, width, hashed, level, 2),
-        _reading(counters, width, hashed, level, 3),
-        _reading(counters, width, hashed, level, 4),
-    )[1]
+def _estimate(planes: Planes, hashed: np.uint64, level: np.uint64) -> int:
+    return sort_five(
+        _reading(planes, hashed, level, 0),
+        _reading(planes, hashed, level, 1),
+        _reading(planes, hashed, level, 2),
+        _reading(planes, hashed, level, 3),
+        _reading(planes, hashed, level, 4),
+    )[2]
+
+
+@inline
+def _leave_trace(traces: Bytes, hashed: np.uint64, level: np.uint64) -> None:
+    if traces.shape[1]:
+        column, bit = trace(hashed, traces.shape[1])
+        traces[level, column] |= bit
+
+
+@inline
+def _left_no_trace(traces: Bytes, hashed: np.uint64, level: np.uint64) -> bool:
+    column, bit = trace(hashed, traces.shape[1])
+    return traces.shape[1] > 0 and not traces[level, column] & bit
 
 
 @bare_kernel
-def _count_row(
-    row: int, count: Any, width: int, counters: Ints, scratch: Keys, signed: Ints
-) -> None:
-    """Add the strangers to one row of counters, each of which then votes on its key's size."""
-    hashes, levels, cells = scratch[_HASHES], scratch[_LEVELS], scratch[_PLACES]
+def _count_row(row: int, count: np.uint64, planes: Planes, scratch: Scratch) -> None:
+    """Add the misses to one row of counters, each of which then votes on its key's size."""
+    unsigned, signed = scratch
+    hashes, levels, cells = unsigned[_HASHES], unsigned[_LEVELS], unsigned[_PLACES]
     amounts, bars, values = signed[_WEIGHTS], signed[_FLOORS], signed[_VALUES]
-    votes = signed[_VOTES]
+    votes, width, flat = signed[_VOTES], planes.shape[2], planes.flat
     for j in range(count):
         cells[j] = _cell(hashes[j], levels[j], row, width)
     for j in range(count):
         place = place_of(cells[j])
-        values[j] = counters[place] = counters[place] + sign_of(cells[j]) * amounts[j]
+        values[j] = flat[place] = flat[place] + sign_of(cells[j]) * amounts[j]
     for j in range(count):
         value = -values[j] if cells[j] & _U(1) else values[j]
         votes[j] += (value >= bars[j]) + _DOWN * (value <= -bars[j])
 
 
 @bare_kernel
-def _count_strangers(
+def _count_misses(
     weights: Ints,
-    count: Any,
-    waiting: Any,
-    width: int,
-    counters: Ints,
+    count: np.uint64,
+    waiting: np.uint64,
+    counters: Counters,
     floors: Ints,
-    scratch: Keys,
-    signed: Ints,
-) -> Any:
-    """Add the strangers to the counters. Take back and put off any that stand out."""
-    hashes, levels, strangers = scratch[_HASHES], scratch[_LEVELS], scratch[_STRANGERS]
+    scratch: Scratch,
+) -> np.uint64:
+    """Add the misses to the counters. Take back and put off any that stand out."""
+    (unsigned, signed), (planes, traces, _) = scratch, counters
+    hashes, levels, misses = unsigned[_HASHES], unsigned[_LEVELS], unsigned[_MISSES]
     amounts, bars, votes = signed[_WEIGHTS], signed[_FLOORS], signed[_VOTES]
     for j in range(count):
-        i = strangers[j]
+        i = misses[j]
         hashes[j], levels[j], bars[j] = hashes[i], levels[i], floors[levels[i]]
         amounts[j], votes[j] = weights[i] if len(weights) else 1, 1 + _DOWN
     for row in range(ROWS):
-        _count_row(row, count, width, counters, scratch, signed)
+        _count_row(row, count, planes, scratch)
     for j in range(count):
-        if votes[j] & (4 + 4 * _DOWN):  # Three votes of one kind.
-            _add(counters, width, hashes[j], levels[j], -amounts[j])
-            scratch[_PUT_OFF, waiting] = strangers[j]
+        if votes[j] & _THREE_VOTES:
+            _add(planes, hashes[j], levels[j], -amounts[j])
+            unsigned[_PUT_OFF, waiting] = misses[j]
             waiting += _U(1)
+        else:
+            _leave_trace(traces, hashes[j], levels[j])
     return waiting
 
 
 @bare_kernel
 def ingest(
-    keys: Keys,
-    weights: Ints,
-    kinds: Bytes,
-    starts: Ints,
-    stops: Ints,
-    data: Bytes,
-    first: int,
-    done: int,
-    waiting: int,
-    salt: np.uint64,
-    depth: int,
-    counters: Ints,
-    entries: Any,
-    every_entry: Any,
-    tags: Keys,
-    numbers: Any,
-    sizes: Ints,
-    limits: Ints,
-    floors: Ints,
-    scratch: Keys,
-    signed: Ints,
-    arena: Bytes,
-    used: int,
-) -> tuple[int, int, int, int, int]:
-    """Apply blocks until a row needs room. No weights means all ones.
-
-    `counters` and `every_entry` are flat. The block at `first` is under way, with `done` of its
-    `waiting` rows applied. Returns those three, the reason for stopping, and the arena's use.
-    """
-    width = entries.shape[1] // 2
+    updates: Updates,
+    counters: Counters,
+    pool: Pool,
+    quotas: Quotas,
+    scratch: Scratch,
+    progress: Progress,
+) -> tuple[int, int, int, int, int, int]:
+    """Apply blocks until a row needs room. Return the reason, and the fields of the progress."""
+    keys, kinds, starts, stops, data, weights, longest = updates
+    (planes, traces, salt), (sizes, limits, floors) = counters, quotas
+    first, done, waiting, entries, used = progress
     while True:
         for j in range(done, waiting):
-            row = _U(first) + scratch[_PUT_OFF, j]
+            row = _U(first) + scratch.unsigned[_PUT_OFF, j]
             hashed, weight = mix(keys[row] ^ salt), weights[row] if len(weights) else 1
-            level = level_of(hashed, depth)
-            floor = floors[level]
-            number = find(tags, numbers, entries, level, hashed, keys[row])
+            level = level_of(hashed, len(planes))
+            floor, number = floors[level], find(pool, hashed, keys[row])
             if number == ABSENT:
-                if floor and abs(_estimate(counters, width, hashed, level) + weight) < floor:
-                    _add(counters, width, hashed, level, weight)
+                if floor and abs(_estimate(planes, hashed, level) + weight) < floor:
+                    _add(planes, hashed, level, weight)
+                    _leave_trace(traces, hashed, level)
                     continue
                 if sizes[level] == limits[level]:
-                    return first, j, waiting, int(np.int64(level)), used
-                number = _U(sizes[level])
+                    return int(np.int64(level)), first, j, waiting, entries, used
+                if entries == len(pool.entries):
+                    return POOL_FULL, first, j, waiting, entries, used
+                number, entries = _U(entries), entries + 1
                 sizes[level] += 1
-                insert(tags, numbers, level, hashed, number)
-                entry = entries[level, number]
-                entry.key, entry.seen, entry.size, entry.kind = keys[row], 0, 0, 0
-                entry.exact = floor == 0
-            entry = entries[level, number]
-            if not entry.kind:
-                source, size = (starts[row], stops[row] - starts[row]) if len(data) else (0, 0)
-                if used + size > len(arena):
-                    return first, j, waiting, ARENA_FULL, used
+                insert(pool, hashed, number)
+                entry = pool.entries[number]
+                entry.key, entry.seen, entry.start, entry.size, entry.kind = keys[row], 0, 0, 0, 0
+                entry.level = level_of(hashed, DEEPEST)
+                entry.exact = floor == 0 or _left_no_trace(traces, hashed, level)
+            entry = pool.entries[number]
+            source, size = (starts[row], stops[row] - starts[row]) if len(data) else (0, 0)
+            if not entry.kind and size <= longest:
+                if used + size > len(pool.arena):
+                    return ARENA_FULL, first, j, waiting, entries, used
                 for offset in range(size):
-                    arena[_U(used + offset)] = data[_U(source + offset)]
+                    pool.arena[_U(used + offset)] = data[_U(source + offset)]
                 entry.start, entry.size, entry.kind = used, size, kinds[row]
                 used += size
             entry.seen += weight
 
         first += BLOCK
         if first >= len(keys):
-            return first, 0, 0, DONE, used
+            return DONE, first, 0, 0, entries, used
         block, amounts = keys[first : first + BLOCK], weights[first : first + BLOCK]
-        suspects = _deal(block, salt, depth, tags, floors, scratch)
-        put_off = _count_hits(
-            block, amounts, suspects, tags.shape[1], numbers, every_entry, scratch
-        )
-        strangers = _U(len(block)) - suspects
-        put_off = _count_strangers(
-            amounts, strangers, put_off, width, counters, floors, scratch, signed
-        )
+        suspects = _deal(block, counters, pool.tags, floors, scratch.unsigned)
+        put_off = _count_hits(block, amounts, suspects, pool, scratch.unsigned)
+        misses = _U(len(block)) - suspects
+        put_off = _count_misses(amounts, misses, put_off, counters, floors, scratch)
         done, waiting = 0, int(np.int64(put_off))

@@ -4,52 +4,73 @@ from typing import Self
 
 import numpy as np
 
-from beam_fk.sketches._core import Estimate, HeavyHitter, Method, Overlap, Parameters, Totals
+from beam_fk.sketches._core import (
+    Estimate,
+    Function,
+    HeavyHitter,
+    Method,
+    Overlap,
+    Parameters,
+    Totals,
+)
 from beam_fk.sketches._items import Batch
+from beam_fk.sketches._recursive import hitters, stored
 from beam_fk.sketches._recursive.answers import Answers
+from beam_fk.sketches._recursive.drift import drift
+from beam_fk.sketches._recursive.ingest import BLOCK
+from beam_fk.sketches._recursive.join import join_size
+from beam_fk.sketches._recursive.overlap import overlap
 from beam_fk.sketches._recursive.rows import ROWS, Layout, width_for
 from beam_fk.sketches._recursive.summary import Summary
-from beam_fk.sketches._recursive.sums import Function
 from beam_fk.sketches._recursive.table import Table
 from beam_fk.sketches._toolkit import Ints, Keys, Reader, Writer
 
 _QUERIES = frozenset(
-    {"moment", "entropy", "heavy_hitters", "frequency", "sum_of", "join_size"}
-    | {"among", "distinct", "skew", "duplicates", "rare", "overlap", "drift"}
+    {"moment", "distinct", "skew", "entropy", "sum_of", "duplicates", "rare"}
+    | {"heavy_hitters", "among", "frequency", "join_size", "overlap", "drift"}
 )
+_MOST_HELD_BYTES, _MOST_HELD_BATCHES = 1 << 20, 32
 
 
 class RecursiveState:
     """Updates go to a table; all else reads a summary. Either is made from the other on demand."""
 
     def __init__(self, summary: Summary, totals: Totals) -> None:
-        self._layout, self._totals = summary.layout, totals
+        self._totals = totals
+        # While there is no table, the held rows are all that the summary lacks.
         self._summary: Summary | None = summary
         self._table: Table | None = None
         self._answers: Answers | None = None
+        self._held: list[Batch] = []
+        self._held_rows = self._held_bytes = 0
 
     def add(self, batch: Batch, totals: Totals) -> Self:
-        self._table = self._table or Table(self.at_rest())
-        self._totals, self._summary, self._answers = totals, None, None
-        self._table.add(batch, totals.signed)
+        """Apply whole blocks and hold the rest, so that the cuts between batches leave no trace."""
+        self._totals, self._answers = totals, None
+        start = min(-self._held_rows % BLOCK, len(batch))
+        stop = len(batch) - (len(batch) - start) % BLOCK
+        self._hold(batch, 0, start)
+        if start < stop:
+            self._apply(batch.take(slice(start, stop)))
+        self._hold(batch, stop, len(batch))
         return self
 
     def merge(self, other: "RecursiveState", sign: int, totals: Totals) -> None:
-        self._totals = totals
-        self._summary = self.at_rest().plus(other.at_rest(), sign, totals.signed)
-        self._table = self._answers = None
+        self._summary = self.at_rest().plus(other.at_rest(), sign, totals)
+        self._totals, self._table, self._answers = totals, None, None
 
     def copy(self) -> "RecursiveState":
         return RecursiveState(self.at_rest(), self._totals)
 
     def at_rest(self) -> Summary:
+        self._release()
         if self._summary is None:
             assert self._table is not None
-            self._summary = self._table.summary(self._totals.signed)
+            self._summary = self._table.summary()
         return self._summary
 
     def answers(self) -> Answers:
-        self._answers = self._answers or Answers(self.at_rest(), *self._totals)
+        self._answers = self._answers or Answers(self.at_rest(), self._totals)
         return self._answers
 
     def moment(self, p: float) -> Estimate:
@@ -58,39 +79,63 @@ class RecursiveState:
     def entropy(self) -> Estimate:
         return self.answers().entropy()
 
-    def heavy_hitters(self, k: int) -> list[HeavyHitter]:
-        return self.answers().heavy_hitters(k)
-
-    def frequency(self, key: np.uint64) -> Estimate:
-        return self.answers().frequency(key)
-
     def sum_of(self, g: Function) -> Estimate:
         return self.answers().sum_of(g)
 
-    def join_size(self, other: "RecursiveState") -> Estimate:
-        return self.answers().join_size(other.answers())
+    def duplicates(self) -> Estimate:
+        return self.answers().duplicates()
+
+    def heavy_hitters(self, k: int) -> list[HeavyHitter]:
+        return hitters.heaviest(self.answers().reading, k)
 
     def among(self, items: Batch, k: int) -> list[HeavyHitter]:
-        return self.answers().among(items, k)
+        return hitters.among(self.answers().reading, items, k)
 
     def counts_of(self, keys: Keys) -> Ints:
-        return self.answers().counts_of(keys)
+        return hitters.counts_of(self.answers().reading, keys)
 
-    def duplicates(self) -> Estimate:
-        return self.sum_of(lambda sizes: sizes - 1)
+    def frequency(self, key: np.uint64) -> Estimate:
+        return hitters.frequency(self.answers().reading, key)
+
+    def join_size(self, other: "RecursiveState") -> Estimate:
+        return join_size(self.answers().reading, other.answers().reading)
 
     def overlap(self, other: "RecursiveState") -> Overlap:
-        return self.answers().overlap(other.answers())
+        return overlap(self.answers(), other.answers())
 
     def drift(self, other: "RecursiveState") -> Estimate:
-        return self.answers().drift(other.answers())
+        return drift(self.answers(), other.answers())
 
     def write(self, writer: Writer) -> None:
-        self.at_rest().write(writer)
+        stored.write(self.at_rest(), writer)
 
     def stored_bytes(self) -> int:
-        depth = (self._table or self.at_rest()).depth
-        return self._layout.width * (depth * (ROWS + 2) + 16)
+        holder = self._table or self._summary
+        assert holder is not None
+        return holder.counters.layout.width * (holder.counters.depth * (ROWS + 2) + 16)
+
+    def _hold(self, batch: Batch, start: int, stop: int) -> None:
+        if start < stop:
+            rows = batch.take(np.arange(start, stop)).compact()  # A copy: the user's may change.
+            self._held.append(rows)
+            self._held_rows += len(rows)
+            self._held_bytes += len(rows.column.data)
+            if self._held_rows == BLOCK or self._held_bytes > _MOST_HELD_BYTES:
+                self._release()
+            elif len(self._held) > _MOST_HELD_BATCHES:
+                self._held = [Batch.concat(self._held)]
+
+    def _release(self) -> None:
+        if held := self._held:
+            self._held, self._held_rows, self._held_bytes = [], 0, 0
+            self._apply(Batch.concat(held))
+
+    def _apply(self, batch: Batch) -> None:
+        if self._table is None:
+            assert self._summary is not None
+            self._table = Table(self._summary)
+        self._summary = None
+        self._table.add(batch, self._totals)
 
 
 def _layout(parameters: Parameters) -> Layout:
@@ -98,11 +143,11 @@ def _layout(parameters: Parameters) -> Layout:
 
 
 def _start(parameters: Parameters, prefix: Batch, totals: Totals) -> RecursiveState:
-    return RecursiveState(Summary.of_counts(_layout(parameters), prefix), totals)
+    return RecursiveState(Summary.of_counts(_layout(parameters), prefix, totals), totals)
 
 
 def _read(parameters: Parameters, reader: Reader, totals: Totals) -> RecursiveState:
-    return RecursiveState(Summary.read(reader, _layout(parameters), totals.mass), totals)
+    return RecursiveState(stored.read(reader, _layout(parameters), totals), totals)
 
 
 METHOD = Method(

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from beam_fk.sketches._core import Z95
-from beam_fk.sketches._recursive.rows import ROWS, Layout
-from beam_fk.sketches._recursive.selection import STANDS_OUT, noise_of
+from beam_fk.sketches._recursive.counters import Planes
+from beam_fk.sketches._recursive.rows import ROWS
+from beam_fk.sketches._recursive.selection import STANDS_OUT
 from beam_fk.sketches._recursive.summary import Summary
 from beam_fk.sketches._toolkit import Bools, Floats, Ints, Keys
 
@@ -16,15 +17,13 @@ _PEELS = 2
 Z = 1.15 * Z95
 
 
-class Level(NamedTuple):
-    """What is left in a level's counters once the candidates that stand out are taken off."""
+class Towers(NamedTuple):
+    """The counters of one level that tower over the rest in most rows. Each is some item."""
 
-    residual: Ints
-    deviation: float  # Of a key's reading.
-    shrinkage: float  # The share of a reading that candidates may have taken as their own.
-    threshold: float  # No item above this is unaccounted for.
-    strangers: Floats  # The sizes of items that stand out in the counters but are no candidates.
-    stranger_margins: Floats
+    sizes: Floats  # The largest first.
+    margins: Floats
+    doubt: int  # By how many the rows disagree on their number.
+    threshold: float  # The size of the largest counter that is no tower.
 
 
 class Frequencies(NamedTuple):
@@ -34,17 +33,37 @@ class Frequencies(NamedTuple):
     listed: Ints  # That, plus what was peeled off the counters.
     unlisted: Floats
     deviations: Floats
-    levels: Ints
+    extremes: Ints  # On a sparse level, the least and the greatest reading; elsewhere 0.
+    levels: Ints  # The tail counts as one.
     exact: Bools
+
+    @property
+    def sizes(self) -> Floats:
+        return np.abs(self.listed + self.unlisted)
 
 
 class Reading:
-    def __init__(self, summary: Summary) -> None:
-        self.summary = summary
+    """What is left in the counters once the candidates that stand out are taken off.
+
+    The arrays have an element for each level, and a last one for the whole tail.
+    """
+
+    def __init__(self, summary: Summary, signed: bool) -> None:
+        self.summary, self.signed = summary, signed
+        self.residual = summary.counters.copy(traced=False)
         self._listed = summary.candidates.weights.copy()
-        self.levels = [self._peel(level) for level in range(summary.depth)]
-        # The last one stands for the whole tail.
-        self.thresholds = np.array([level.threshold for level in self.levels] + [0.0])
+        self._peel()
+        planes, depth = self.residual.planes, summary.depth
+        self.towers = [towers_of(plane) for plane in planes]
+        # No item above its level's threshold is unaccounted for.
+        self.thresholds = np.array([towers.threshold for towers in self.towers] + [0.0])
+        self.complete = summary.counters.complete()[: depth + 1]
+        self.shares = 0.5 ** np.minimum(np.arange(1, depth + 2), depth)
+        self._deviations = np.array([_deviation(plane) for plane in planes] + [0.0])
+        self._sparse = np.append(self.residual.noise() == 0, True)
+        # A key becomes a candidate sooner if it collides with others, and so absorbs part of them.
+        inexact = np.bincount(summary.levels[~summary.exact], minlength=depth)[:depth]
+        self.shrinkages = inexact / (ROWS * summary.layout.width)
 
     @functools.cached_property
     def candidates(self) -> Frequencies:
@@ -54,55 +73,47 @@ class Reading:
         summary, known = self.summary, self.summary.candidates.keys
         levels = np.minimum(summary.layout.levels(keys), summary.depth)
         seen, listed = np.zeros((2, len(keys)), np.int64)
-        exact = summary.complete[levels]
+        exact = summary.counters.untouched(keys)
         if len(known):
             places = np.minimum(np.searchsorted(known, keys), len(known) - 1)
             found = known[places] == keys
             seen[found] = summary.candidates.weights[places[found]]
             listed[found] = self._listed[places[found]]
             exact[found] |= summary.exact[places[found]]
-        unlisted, deviations = np.zeros(len(keys)), np.zeros(len(keys))
-        for number, level in enumerate(self.levels):
-            rows = np.flatnonzero((levels == number) & ~exact)
-            unlisted[rows] = summary.layout.read(level.residual, keys[rows]).mean(axis=0)
-            deviations[rows] = level.deviation
-        return Frequencies(seen, listed, unlisted, deviations, levels, exact)
+        readings, sparse = self.residual.read(keys) * ~exact, self._sparse[levels]
+        # Where most counters are empty, a reading is wrong only by a rare and large collision.
+        agreed = np.clip(0, readings[1], readings[3])
+        unlisted = np.where(sparse, agreed, readings[1:4].mean(axis=0))
+        deviations, extremes = self._deviations[levels] * ~exact, readings[::4] * sparse
+        return Frequencies(seen, listed, unlisted, deviations, extremes, levels, exact)
 
-    def _peel(self, number: int) -> Level:
+    def _peel(self) -> None:
         """Take off only what stands out: subtracting every reading would fit the noise."""
-        summary, layout = self.summary, self.summary.layout
-        residual = summary.counters[number].copy()
-        rows = np.flatnonzero((summary.levels == number) & ~summary.exact)
-        keys = summary.candidates.keys[rows]
+        summary = self.summary
+        rows = np.flatnonzero(~summary.exact & (summary.levels < summary.depth))
+        keys, levels = summary.candidates.keys[rows], summary.levels[rows]
         for _ in range(_PEELS):
-            readings = layout.read(residual, keys)[1]
-            if not len(large := np.flatnonzero(np.abs(readings) > STANDS_OUT * noise_of(residual))):
-                break
-            layout.add(residual, keys[large], -readings[large])
+            readings = self.residual.read(keys)[2]
+            large = np.flatnonzero(np.abs(readings) > STANDS_OUT * self.residual.noise()[levels])
+            self.residual.add(keys[large], -readings[large])
             self._listed[rows[large]] += readings[large]
-        # A key becomes a candidate sooner if it collides with others, and so absorbs part of them.
-        shrinkage = len(rows) / residual.size
-        return Level(residual, _deviation(residual), shrinkage, *_strangers(layout, residual))
 
 
-def _deviation(residual: Ints) -> float:
+def _deviation(plane: Planes) -> float:
     """Measure a reading's error on made-up keys that hold nothing: one for each column."""
-    errors = np.abs(np.sort(residual, axis=0)[1:-1].mean(axis=0))
+    errors = np.abs(plane.sum(axis=0, dtype=np.float64) - plane.min(axis=0) - plane.max(axis=0)) / 3
     rank = len(errors) * 97 // 100
     # The second figure is the larger when the errors are mostly zero and sometimes not.
-    return max(float(np.sqrt(np.square(errors).mean())), np.partition(errors, rank)[rank] / Z)
+    return max(float(np.sqrt(np.square(errors).mean())), np.sort(errors)[rank] / Z)
 
 
-def _strangers(layout: Layout, residual: Ints) -> tuple[float, Floats, Floats]:
-    """Find the counters that tower over the rest in most rows, and the size of the next one."""
-    ranks = max(layout.width // 64, 4)
-    sizes = np.abs(residual)
-    top = np.sort(np.partition(sizes, -ranks, axis=1)[:, -ranks:], axis=1)[:, ::-1]
-    by_rank = np.sort(top, axis=0).astype(np.float64)
+def towers_of(plane: Planes) -> Towers:
+    ranks, sizes = max(plane.shape[1] // 64, 4), np.abs(plane)
+    by_rank = np.sort(np.sort(sizes)[:, : -ranks - 1 : -1], axis=0).astype(np.float64)
     typical = by_rank[ROWS // 2]
     bulk = typical[-1]
     # Where few counters are in use, equal items pile up by chance: allow for one more.
-    unit = float(sizes[sizes > 0].min()) if bulk else 0.0
-    count = int(np.count_nonzero(typical > 2 * bulk + unit))
+    least = 2 * bulk + (float(sizes[sizes > 0].min()) if bulk else 0.0)
+    fewest, _, count, _, most = np.count_nonzero(by_rank > least, axis=1).tolist()
     margins = np.maximum(by_rank[-1, :count] - by_rank[0, :count], bulk / 2)
-    return float(typical[count]), typical[:count], margins
+    return Towers(typical[:count], margins, count and most - fewest, float(typical[count]))

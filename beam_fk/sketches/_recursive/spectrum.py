@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from beam_fk.sketches._recursive.counters import Planes
 from beam_fk.sketches._recursive.rows import ROWS, Layout
 from beam_fk.sketches._toolkit import Floats, Ints, frozen, inline, mix_all, vector_kernel
 
@@ -39,10 +40,16 @@ class _Grid(NamedTuple):
 
 
 class Spectrum:
-    def __init__(self, layout: Layout, planes: list[Ints]) -> None:
-        self._layout, self._planes = layout, planes
+    def __init__(self, layout: Layout, planes: list[Planes]) -> None:
+        while planes and not planes[-1].any():
+            planes = planes[:-1]
+        self._layout = layout
+        # For each level, the distinct sizes of its counters and the share of each.
+        self._histograms: list[tuple[Ints, Floats]] = []
         value = variance = 0.0
         for plane in planes:
+            sizes, counts = np.unique(np.abs(plane[plane != 0]), return_counts=True)
+            self._histograms.append((sizes.astype(np.int64), counts / plane.size))
             squares = np.square(plane, dtype=np.float64)
             sums = squares.sum(axis=1)
             value += np.sort(sums)[1:-1].mean()
@@ -53,7 +60,7 @@ class Spectrum:
         self.second_moment = Measured(float(value), math.sqrt(variance))
 
     def moment(self, p: float) -> Measured:
-        if p == 2 or not self._planes:
+        if p == 2 or not self._histograms:
             return self.second_moment
         return self._integrate(self._grid, *self._weights(self._grid, p))
 
@@ -70,15 +77,6 @@ class Spectrum:
         # An error that scales all of ψ cancels in the ratio.
         error = self._integrate(grid, slope - ratio * level, tail_slope - ratio * tail_level)
         return Measured(ratio, error.deviation / first)
-
-    @functools.cached_property
-    def _histograms(self) -> list[tuple[Ints, Floats]]:
-        """For each level, the distinct sizes of its counters and the share of each."""
-        histograms = []
-        for plane in self._planes:
-            sizes, counts = np.unique(np.abs(plane[plane != 0]), return_counts=True)
-            histograms.append((sizes, counts / plane.size))
-        return histograms
 
     @functools.cached_property
     def _octaves(self) -> int:
@@ -103,7 +101,7 @@ class Spectrum:
         width, points, terms = self._layout.width, len(turns), 0
         # From the deepest level up, each weighted by how well it can be read at each t.
         total, noise = np.zeros(points), np.zeros(points)
-        share = np.full(points, 0.5 ** len(self._planes))
+        share = np.full(points, 0.5 ** len(self._histograms))
         share_squared = share.copy()
         for level, (sizes, fractions) in reversed(list(enumerate(self._histograms))):
             q = 0.5 ** (level + 1)

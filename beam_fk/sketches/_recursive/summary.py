@@ -1,17 +1,17 @@
 """The sketch at rest: the form that is merged, stored and queried."""
 
 import dataclasses
-import functools
 
 import numpy as np
 
+from beam_fk.sketches._core import Totals
 from beam_fk.sketches._items import Batch, Column
-from beam_fk.sketches._recursive.rows import DEEPEST, ROWS, Layout
+from beam_fk.sketches._recursive.counters import Counters
+from beam_fk.sketches._recursive.naming import names_to_hold
+from beam_fk.sketches._recursive.ordering import pair_up
+from beam_fk.sketches._recursive.rows import DEEPEST, Layout
 from beam_fk.sketches._recursive.selection import select
-from beam_fk.sketches._toolkit import Bools, Ints, Reader, Writer, require
-
-# (items, bytes): a value is stored if it ranks within one of these pairs of limits.
-_NAME_LIMITS = ((16, 1 << 40), (1024, 4 << 20), (1 << 40, 128 << 10))
+from beam_fk.sketches._toolkit import Bools, Ints, Keys, frozen
 
 
 @dataclasses.dataclass(frozen=True)
@@ -23,126 +23,73 @@ class Summary:
     candidate.
     """
 
-    layout: Layout
-    counters: Ints  # (depth, ROWS, width)
+    counters: Counters
     candidates: Batch  # Sorted by key. A weight is what that candidate has seen.
     exact: Bools  # The counters hold nothing of this candidate.
 
     @classmethod
-    def of_counts(cls, layout: Layout, counts: Batch) -> "Summary":
-        counters = np.zeros((0, ROWS, layout.width), np.int64)
-        return cls(layout, counters, counts.sorted(), np.ones(len(counts), bool))
+    def of(cls, counters: Counters, column: Column, seen: Ints, exact: Bools) -> "Summary":
+        """Take over sorted candidates, with as many of their values as memory is allowed for."""
+        named = names_to_hold(column, seen) if len(column.data) else column
+        return cls(counters, Batch(column if named is column else named.compact(), seen), exact)
 
     @classmethod
-    def settle(
-        cls, layout: Layout, counters: Ints, candidates: Batch, exact: Bools, signed: bool
-    ) -> "Summary":
-        """Cut the candidates down to those worth keeping. This changes `counters` and `exact`."""
-        keys, seen = candidates.keys, candidates.weights
-        levels, keep = layout.levels(keys), seen != 0
-        depth = len(counters)
-        while np.count_nonzero(keep & (levels >= depth)) > 2 * layout.width and depth < DEEPEST:
-            depth += 1
-        counters = deepened(counters, depth)
-        for level, plane in enumerate(counters):
-            rows = np.flatnonzero(levels == level)
-            if not plane.any():
-                exact[rows] = True
-            keep[rows], _ = select(layout, plane, keys[rows], seen[rows], exact[rows], signed)
-        rows = np.flatnonzero(keep)
-        rows = rows[np.argsort(keys[rows])]
-        return cls(layout, counters, candidates.take(rows).compact(), exact[rows])
+    def of_counts(cls, layout: Layout, counts: Batch, totals: Totals) -> "Summary":
+        """Begin with exact counts, sorted by key."""
+        counters = Counters.empty(layout, 0, totals.mass, not totals.signed)
+        return cls.of(counters, counts.column, counts.weights, np.ones(len(counts), bool))
+
+    @property
+    def layout(self) -> Layout:
+        return self.counters.layout
 
     @property
     def depth(self) -> int:
-        return len(self.counters)
+        return self.counters.depth
 
-    @functools.cached_property
+    @property
     def levels(self) -> Ints:
         return self.layout.levels(self.candidates.keys)
 
-    @functools.cached_property
-    def complete(self) -> Bools:
-        """For each level, whether all of its items are candidates with exact counts."""
-        complete = np.ones(DEEPEST + 1, bool)
-        complete[: self.depth] = ~self.counters.any(axis=(1, 2))
-        return complete
+    def linear(self, depth: int | None = None) -> Counters:
+        """Return the counters of every update, which no order or merge can change.
 
-    def linear_counters(self) -> list[Ints]:
-        """Return each level's CountSketch of every update, which no order or merge can change."""
-        planes = []
-        for level in range(max(self.depth, self.levels.max(initial=-1) + 1)):
-            plane = deepened(self.counters[level : level + 1].copy(), 1)[0]
-            rows = np.flatnonzero(self.levels == level)
-            self.layout.add(plane, self.candidates.keys[rows], self.candidates.weights[rows])
-            planes.append(plane)
-        while planes and not planes[-1].any():
-            planes.pop()
-        return planes
-
-    def plus(self, other: "Summary", sign: int, signed: bool) -> "Summary":
-        counters = deepened(self.counters.copy(), other.depth)
-        counters[: other.depth] += sign * other.counters
-        theirs = other.candidates.with_weights(sign * other.candidates.weights)
-        both = Batch.concat([self.candidates, theirs])
-        firsts, groups = both.groups()
-        named = np.flatnonzero(both.column.kinds)
-        firsts[groups[named]] = named
-        union = Batch(both.column.take(firsts), both.sums_by(groups, len(firsts)))
-        levels, exact = self.layout.levels(union.keys), np.ones(len(union), bool)
-        for side, rows in zip((self, other), np.split(groups, [len(self.candidates)]), strict=True):
-            known = side.complete[levels]
-            known[rows] |= side.exact
-            exact &= known
-        return Summary.settle(self.layout, counters, union, exact, signed)
-
-    def write(self, writer: Writer) -> None:
-        writer.varint(self.depth)
-        for plane in self.counters:
-            writer.ints(plane)
-        column, seen = self.candidates.column, self.candidates.weights
-        Batch(keep_names(column, seen, _NAME_LIMITS), seen).write(writer)
-        writer.blob(np.packbits(self.exact).tobytes())
-
-    @classmethod
-    def read(cls, reader: Reader, layout: Layout, mass: int) -> "Summary":
-        cells = ROWS * layout.width
-        planes = []
-        for _ in range(reader.varint(DEEPEST)):
-            planes.append(plane := reader.ints(cells))
-            require(len(plane) == cells and -mass <= plane.min() <= plane.max() <= mass, "counters")
-        counters = np.array(planes, np.int64).reshape(len(planes), ROWS, layout.width)
-        candidates = Batch.read(reader, (len(planes) + 2) * layout.width)
-        candidates = candidates.with_weights(candidates.weights)
-        flags = np.frombuffer(reader.blob(len(candidates)), np.uint8)
-        require(len(flags) == (len(candidates) + 7) // 8, "flags")
-        summary = cls(layout, counters, candidates, np.unpackbits(flags)[: len(candidates)] != 0)
-        sizes = np.bincount(np.minimum(summary.levels, len(planes)), minlength=len(planes) + 1)
-        fits = sizes[:-1].max(initial=0) <= layout.width and sizes[-1] <= 2 * layout.width
-        ordered = (candidates.keys[1:] > candidates.keys[:-1]).all()
-        require(fits and ordered and candidates.mass <= mass, "candidates")
-        return summary
-
-
-def deepened(counters: Ints, depth: int) -> Ints:
-    """Append empty levels up to `depth`."""
-    if depth <= len(counters):
+        They cover every level, or if `depth` is given, at least that many.
+        """
+        levels = self.levels
+        counters = self.counters.copy(levels.max(initial=-1) + 1 if depth is None else depth)
+        rows = np.flatnonzero(levels < counters.depth)
+        counters.add(self.candidates.keys[rows], self.candidates.weights[rows])
         return counters
-    grown = np.zeros((depth, *counters.shape[1:]), np.int64)
-    grown[: len(counters)] = counters
-    return grown
+
+    def plus(self, other: "Summary", sign: int, totals: Totals) -> "Summary":
+        ours, theirs = self.candidates, other.candidates
+        keys, lefts, rights = pair_up(frozen(ours.keys), frozen(theirs.keys))
+        seen = _at(ours.weights, lefts) + sign * _at(theirs.weights, rights)
+        exact = _at(self.exact, lefts) | self.counters.untouched(keys)
+        exact &= _at(other.exact, rights) | other.counters.untouched(keys)
+        counters = self.counters.plus(other.counters, sign, totals.mass, totals.signed)
+        counters, kept = settle(counters, keys, seen, exact, totals.signed)
+        from_left = (_at(ours.column.kinds, lefts) != 0) | (rights < 0)
+        rows = np.where(from_left, lefts, rights + len(ours))[kept]
+        column = ours.column.followed_by(theirs.column, rows)
+        return Summary.of(counters, column, seen[kept], exact[kept])
 
 
-def keep_names(column: Column, seen: Ints, limits: tuple[tuple[int, int], ...]) -> Column:
-    """Forget the values of the lightest candidates, as far as it takes to meet the limits."""
-    sizes = column.sizes
-    if any(column.rows <= items and sizes.sum() <= budget for items, budget in limits):
-        return column
-    order = np.argsort(-np.abs(seen), kind="stable")
-    spent = sizes[order].cumsum()
-    named = max(
-        min(items, int(np.searchsorted(spent, budget, "right"))) for items, budget in limits
-    )
-    forget = np.zeros(column.rows, bool)
-    forget[order[named:]] = True
-    return column.without(forget & (sizes > 0))
+def settle(
+    counters: Counters, keys: Keys, seen: Ints, exact: Bools, signed: bool
+) -> tuple[Counters, Ints]:
+    """Return the counters at rest, and the rows worth keeping. `counters` and `exact` change."""
+    layout, depth = counters.layout, counters.depth
+    levels, live = layout.levels(keys), seen != 0
+    while np.count_nonzero(live & (levels >= depth)) > 2 * layout.width and depth < DEEPEST:
+        depth += 1
+    if depth > counters.depth:
+        counters = counters.copy(depth)
+    exact |= counters.untouched(keys)
+    return counters, np.flatnonzero(select(counters, keys, seen, exact, signed)[0])
+
+
+def _at(values: np.ndarray, rows: Ints) -> np.ndarray:
+    """Index, with zero for the row -1."""
+    return np.concatenate([values, np.zeros(1, values.dtype)]).take(rows)

@@ -5,51 +5,54 @@ the items above its threshold, so a frequency f is resolved with a known probabi
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from beam_fk.sketches._core import Z95
+from beam_fk.sketches._core import Z95, Estimate, Function, between
 from beam_fk.sketches._recursive.reading import Reading, Z
+from beam_fk.sketches._recursive.roughness import Ambiguity, Probes, ambiguity, inside, windows
 from beam_fk.sketches._recursive.spectrum import Measured
 from beam_fk.sketches._toolkit import Floats
 
-Function = Callable[[Floats], Floats]
+# Moments that are known better than the sample knows them, as (p, F_p).
+Controls = Sequence[tuple[float, Measured]]
 
 # A level's say grows from 0 to 1 between its threshold and this multiple of it. A sharp edge
 # would count the items that noise lifts over it, and miss those that it pushes under.
-_RAMP = 1.5
-# Known moments correct a sum only if about this many items share in its variance.
+RAMP = 1.5
+# Known totals correct a sum only if about this many items share in its variance.
 _FEWEST_FOR_CONTROLS = 30
+# For the few items whose noise goes beyond their windows.
+_BEYOND_WINDOWS = 1.25
+# The share of runs in which an unseen class may be larger than is allowed for. A power is ruled by
+# the largest items; any other function may have been chosen to find just such a class.
+_RISK_FOR_POWERS, _RISK = 0.05, 0.01
 
 
-class Total(NamedTuple):
-    value: float
-    lower: float
-    upper: float
+class Fit(NamedTuple):
+    shift: float  # To be taken off the sum.
+    variance: float  # Of what is then left.
+    slopes: Floats
 
 
 class Sample:
-    """The items that their levels resolve."""
+    """The items that their levels resolve. Only complete levels resolve any size up to `floor`."""
 
-    def __init__(self, reading: Reading) -> None:
-        found = reading.candidates
-        sizes, deviations = [np.abs(found.listed + found.unlisted)], [found.deviations]
-        levels = [found.levels]
-        for number, level in enumerate(reading.levels):
-            sizes.append(level.strangers)
-            deviations.append(level.stranger_margins / Z95)
-            levels.append(np.full(len(level.strangers), number))
-        size, deviation = np.rint(np.concatenate(sizes)), np.concatenate(deviations)
-        threshold = reading.thresholds[np.concatenate(levels)]
+    def __init__(self, reading: Reading, floor: float = 0) -> None:
+        self._reading, found, towers = reading, reading.candidates, reading.towers
+        self._thresholds = np.maximum(reading.thresholds, floor * ~reading.complete)
+        size = np.rint(np.concatenate([found.sizes, *(each.sizes for each in towers)]))
+        deviation = np.concatenate([found.deviations, *(each.margins / Z95 for each in towers)])
+        levels = np.repeat(np.arange(len(towers)), [len(each.sizes) for each in towers])
+        threshold = self._thresholds[np.append(found.levels, levels)]
+        seen = np.append(found.seen * (not reading.signed), np.zeros(len(levels)))
         rows = np.flatnonzero((size > 0) & (size + 2 * deviation > threshold))
-        self.sizes, self.deviations, self._own = size[rows], deviation[rows], threshold[rows]
+        self.sizes, self._deviations, self._own = size[rows], deviation[rows], threshold[rows]
+        self._seen = np.maximum(seen[rows], 1)
         # g is only ever asked about whole numbers.
-        self.steps = np.ceil(Z95 * self.deviations)
-        self._thresholds = reading.thresholds
-        self._shares = 0.5 ** np.arange(1, len(self._thresholds) + 1)
-        self._shares[-1] *= 2
+        self.steps = np.ceil(Z95 * self._deviations)
         self._points = [self.sizes, np.maximum(self.sizes - self.steps, 1), self.sizes + self.steps]
         self._weights = [_say(point, self._own) / self._chance(point) for point in self._points]
 
@@ -57,78 +60,158 @@ class Sample:
         """Return a size that each item clearly above its level's noise is almost sure to reach."""
         return np.maximum(self.sizes - 2 * self.steps, 0)[self.sizes > self._own]
 
-    def total(self, g: Function, controls: Sequence[tuple[float, Measured]]) -> Total:
-        """Estimate Σ g(|f|). `controls` are moments that are known better, as (p, F_p)."""
-        terms, down, up = self._terms(g)
+    def heaviest_rows(self, items: int, skipped: int) -> float:
+        """Bound the rows of any `items` items, once the `skipped` heaviest are set aside."""
+        order = np.argsort(-self.sizes)
+        ranks, sizes = self._weights[0][order].cumsum(), self.sizes[order]
+        taken = np.diff(np.clip(ranks, skipped, skipped + items), prepend=skipped)
+        hidden = self._probes(lambda sizes: sizes, [], dense=False).sizes
+        return max(taken @ sizes, (hidden * escapes(self._chance(hidden))).max())
+
+    def power_total(self, g: Function, controls: Controls) -> Estimate:
+        """Estimate Σ g(|f|) for a g that is known to be a power."""
+        return self._total(g, controls, self._probes(g, [], dense=False), None, _RISK_FOR_POWERS)
+
+    def total(self, g: Function, controls: Controls) -> Estimate:
+        """Estimate Σ g(|f|) for any g.
+
+        Where g is rough, either the interval takes in every item that could lie on the other side
+        of a step, or those sizes are left to the complete levels. The narrower answer wins.
+        """
+        found, points = self._reading.candidates, windows(self.sizes, self._deviations)
+        known = found.sizes[found.exact & (found.listed != 0)]
+        noisy = points[:, points[0] < points[-1]]
+        others = [points.ravel(), inside(noisy), self._seen, known]
+        probes = self._probes(g, others, dense=True)
+        doubts = ambiguity(probes, points, self._seen)
+        total = self._total(g, controls, probes, doubts, _RISK)
+        if doubts.rough.any():
+            clean = Sample(self._reading, points[-1][doubts.rough].max())
+            total = narrower(total, clean.smooth_total(g, controls, probes.sizes))
+        value, lower, upper, _ = total
+        # Items that are counted exactly are there for certain.
+        sure = float(probes.values[np.searchsorted(probes.sizes, known)].sum())
+        if probes.values.min() >= 0 and sure < math.inf:
+            lower, upper = max(lower, sure), max(upper, sure)
+        if probes.values.max() <= 0 and sure > -math.inf:
+            lower, upper = min(lower, sure), min(upper, sure)
+        if lower == upper and not self._reading.complete.all():
+            sizes = np.abs(probes.values[probes.values != 0])
+            upper += sizes.min() if len(sizes) else 1
+        return between(value, lower, upper)
+
+    def smooth_total(self, g: Function, controls: Controls, sizes: Floats) -> Estimate:
+        """Estimate Σ g(|f|) for a g that is smooth above the floor, and may jump at `sizes`."""
+        return self._total(g, controls, self._probes(g, [sizes], dense=True), None, _RISK)
+
+    def _probes(self, g: Function, others: list[Floats], dense: bool) -> Probes:
+        edges = np.ceil(np.append(self._thresholds, 1.25 * self._thresholds))
+        return Probes.of(g, edges.max(), [edges[edges > 0], *others], dense)
+
+    def _total(
+        self, g: Function, controls: Controls, probes: Probes, doubts: Ambiguity | None, risk: float
+    ) -> Estimate:
+        plain = [g(point) for point in self._points]
+        # How far each term may be too high, and too low, because g is rough.
+        gaps = np.zeros((2, len(self.sizes)))
+        if doubts is not None:
+            plain = [np.where(doubts.rough, plain[0], values) for values in plain]
+            gaps = np.array([plain[0] - doubts.least, doubts.most - plain[0]])
+            gaps = np.where(doubts.rough, np.maximum(gaps, 0), 0) * self._weights[0]
+        terms, down, up = self._terms(plain)
         if not np.isfinite(terms).all():
-            return Total(float(terms.sum()), -math.inf, math.inf)
+            return Estimate(float(terms.sum()), -math.inf, math.inf, False)
         # A term's share in the variance from subsampling, as a standard deviation.
         unsure = np.sqrt(np.maximum(1 - self._chance(self.sizes), 0))
-        value, spread, variance = terms.sum(), terms * unsure, 0.0
-        if controls and _effective_count(spread) >= _FEWEST_FOR_CONTROLS:
-            shift, spread, variance = self._regress(spread, unsure, controls)
-            value -= shift
-        variance += np.square(spread).sum()
-        too_low, too_high = self._unseen(g)
-        below = np.square(np.minimum(np.minimum(down, up), 0)).sum() + too_low**2
-        above = np.square(np.maximum(np.maximum(down, up), 0)).sum()
-        lower = value - math.sqrt(Z**2 * variance + below)
-        return Total(value, lower, value + math.sqrt(Z**2 * variance + above) + too_high)
+        fit = self._regress(terms * unsure, unsure, controls)
+        left = probes.values.copy()
+        for slope, (p, known) in zip(fit.slopes, controls, strict=True):
+            left -= slope * probes.sizes**p / known.value if slope else 0
+        noise = np.minimum(np.minimum(down, up), 0), np.maximum(np.maximum(down, up), 0)
+        margins = [
+            math.sqrt(Z**2 * (fit.variance + np.square(gap * unsure).sum()) + np.square(own).sum())
+            + _BEYOND_WINDOWS * gap.sum()
+            + unseen
+            + self._miscounted(g)
+            for gap, own, unseen in zip(gaps, noise, self._unseen(probes, left, risk), strict=True)
+        ]
+        value, (below, above) = terms.sum() - fit.shift, np.nan_to_num(margins, nan=math.inf)
+        return between(value, value - below, value + above)
 
     def _chance(self, sizes: Floats) -> Floats:
         chance = np.zeros(len(sizes))
-        for threshold, share in zip(self._thresholds, self._shares, strict=True):
+        for threshold, share in zip(self._thresholds, self._reading.shares, strict=True):
             chance += share * _say(sizes, threshold)
         return chance
 
-    def _terms(self, g: Function) -> tuple[Floats, Floats, Floats]:
+    def _terms(self, plain: list[Floats]) -> tuple[Floats, Floats, Floats]:
         """Return each item's term, and how it moves at either end of the item's interval."""
-        plain = [g(point) for point in self._points]
         middle, low, high = (
             np.where(weights > 0, values, 0) * weights
             for values, weights in zip(plain, self._weights, strict=True)
         )
         # Noise inflates a convex function by half its variance times the second derivative.
-        bias = (
-            (low + high - 2 * middle) * np.square(self.deviations / np.maximum(self.steps, 1)) / 2
-        )
+        ratios = self._deviations / np.maximum(self.steps, 1)
+        bias = (low + high - 2 * middle) * np.square(ratios) / 2
         limit = np.maximum(np.abs(middle), np.abs(plain[0])) / 2
         terms = middle - np.clip(np.nan_to_num(bias), -limit, limit)
         return terms, low - terms, high - terms
 
-    def _regress(
-        self, spread: Floats, unsure: Floats, controls: Sequence[tuple[float, Measured]]
-    ) -> tuple[float, Floats, float]:
-        """Take out of a sum the part of its error that shows in the sample's own known moments."""
-        columns, errors, variances = [], [], []
-        for p, known in controls:
-            terms, down, up = self._terms(lambda sizes, p=p: sizes**p)  # type: ignore[misc]
-            columns.append(terms * unsure / known.value)
+    def _regress(self, spread: Floats, unsure: Floats, controls: Controls) -> Fit:
+        columns, errors, variances = np.zeros((len(controls), len(spread))), [], []
+        for column, (p, known) in zip(columns, controls, strict=True):
+            terms, down, up = self._terms([point**p for point in self._points])
+            column[:] = terms * unsure / known.value
             errors.append(terms.sum() / known.value - 1)
             noise = np.square((up - down) / (2 * Z95)).sum() + known.deviation**2
             variances.append(noise / known.value**2)
-        design = np.array(columns)
-        normal = np.einsum("ik,jk->ij", design, design) + np.diag(variances)
-        slopes = np.linalg.lstsq(normal, np.einsum("ik,k->i", design, spread), rcond=1e-9)[0]
-        left = spread - np.einsum("i,ik->k", slopes, design)
-        return float(slopes @ errors), left, float(np.square(slopes) @ variances)
+        return regress(spread, columns, np.array(errors), np.array(variances))
 
-    def _unseen(self, g: Function) -> tuple[float, float]:
-        """Bound what items of a size that no level happened to resolve could take away or add.
-
-        If each is resolved with probability π, then k of them all escape in (1 − π)^k of runs.
-        """
-        sizes = np.unique(np.ceil(np.concatenate([self._thresholds, 1.25 * self._thresholds])))
-        if not len(sizes := sizes[sizes > 0]):
-            return 0.0, 0.0
-        chances = np.minimum(self._chance(sizes), 0.999)
-        escaped = np.floor(math.log(0.05) / np.log1p(-chances))
-        amounts = np.where(escaped > 0, g(sizes), 0) * escaped
+    def _unseen(self, probes: Probes, values: Floats, risk: float) -> tuple[float, float]:
+        """Bound what items of a size that no level happened to resolve could take away or add."""
+        escaped = escapes(self._chance(probes.sizes), risk)
+        if not probes.exhaustive and not probes.values.any():
+            return 0.0, escaped.max()  # Presumably a count of some size that was not tried.
+        amounts = np.where(escaped > 0, values, 0) * escaped
         return max(0.0, -amounts.min()), max(0.0, amounts.max())
+
+    def _miscounted(self, g: Function) -> float:
+        """Allow for towers that met in one counter, and so were taken for one or for none."""
+        doubted = [(each.sizes[-1], each.doubt) for each in self._reading.towers if each.doubt]
+        if not doubted:
+            return 0.0
+        sizes, doubts = np.array(doubted).T
+        return float(np.abs(g(sizes)) @ (doubts / self._chance(sizes)))
+
+
+def regress(spread: Floats, columns: Floats, errors: Floats, variances: Floats) -> Fit:
+    """Take out of a sum the part of its error that shows in totals that are known.
+
+    `spread` and `columns` hold each item's deviation in the sum and in those totals. `errors` are
+    by how much the sample misses the totals, which are themselves known to within `variances`.
+    """
+    slopes = np.zeros(len(columns))
+    if len(columns) and _effective_count(spread) >= _FEWEST_FOR_CONTROLS:
+        normal = np.einsum("ik,jk->ij", columns, columns) + np.diag(variances)
+        scales = np.sqrt(np.maximum(np.diag(normal), 1e-300))
+        moments = np.einsum("ik,k->i", columns, spread) / scales
+        slopes = np.linalg.lstsq(normal / np.outer(scales, scales), moments, 1e-9)[0] / scales
+    left = spread - np.einsum("i,ik->k", slopes, columns)
+    variance = np.square(left).sum() + np.square(slopes) @ variances
+    return Fit(float(slopes @ errors), float(variance), slopes)
+
+
+def escapes(chances: Floats, risk: float = _RISK) -> Floats:
+    """Return how many items could all go unseen: k of them do so in (1 − π)^k of runs."""
+    return np.floor(math.log(risk) / np.log1p(-np.minimum(chances, 0.999)))
+
+
+def narrower(first: Estimate, second: Estimate) -> Estimate:
+    return second if second.upper - second.lower < first.upper - first.lower else first
 
 
 def _say(sizes: Floats, threshold: Floats | float) -> Floats:
-    return np.clip((sizes - threshold) / np.maximum((_RAMP - 1) * threshold, 0.5), 0, 1)
+    return np.clip((sizes - threshold) / np.maximum((RAMP - 1) * threshold, 0.5), 0, 1)
 
 
 def _effective_count(spread: Floats) -> float:

@@ -1,168 +1,154 @@
-"""The sketch in motion: hash tables of candidates, with room to grow between two cuts."""
-
-from typing import Any
+"""The sketch in motion: counters that change, and candidates with room to grow between two cuts."""
 
 import numpy as np
 
+from beam_fk.sketches._core import Totals
 from beam_fk.sketches._items import Batch, Column
-from beam_fk.sketches._recursive.ingest import ARENA_FULL, BLOCK, DONE, ingest, new_scratch
-from beam_fk.sketches._recursive.lists import ENTRY, index
-from beam_fk.sketches._recursive.rows import DEEPEST, ROWS
+from beam_fk.sketches._recursive.counters import counter_type
+from beam_fk.sketches._recursive.ingest import (
+    ARENA_FULL,
+    BLOCK,
+    DONE,
+    POOL_FULL,
+    Progress,
+    Scratch,
+    Updates,
+    ingest,
+)
+from beam_fk.sketches._recursive.lists import ENTRY, Entries, Pool, Quotas
+from beam_fk.sketches._recursive.naming import LONGEST_NAME, names_to_hold
+from beam_fk.sketches._recursive.ordering import key_order
+from beam_fk.sketches._recursive.rows import DEEPEST
 from beam_fk.sketches._recursive.selection import admission_floor, select
-from beam_fk.sketches._recursive.summary import Summary, keep_names
-from beam_fk.sketches._toolkit import Bools, frozen
+from beam_fk.sketches._recursive.summary import Summary, settle
+from beam_fk.sketches._toolkit import Bools, Ints, Keys, frozen
 
-_NAME_LIMITS = ((16, 1 << 40), (1 << 40, 8 << 20))
 _LOOKS = 16
 _SPARE_ARENA = 1 << 17
-_MOST_HELD_BYTES = 1 << 20
-_NOTHING = Batch(Column.of_nothing(0))
 _NO_WEIGHTS = np.empty(0, np.int64)
 
 
 class Table:
-    """A `Summary` that takes updates. The list after the last level's holds the whole tail."""
+    """A `Summary` that takes updates. A level, or the tail, holds up to twice the width."""
 
     def __init__(self, summary: Summary) -> None:
-        self._layout = summary.layout
-        self.depth, self._deletions, self._held = summary.depth, 0, _NOTHING
-        self._allocate(self.depth + 2)
-        self._counters[: self.depth] = summary.counters
+        self.counters, self._width = summary.counters.copy(), summary.layout.width
+        self._quotas = Quotas(*np.zeros((3, DEEPEST + 1), np.int64))
+        self._deletions, self._signed = 0, False
         column = summary.candidates.column
-        self._arena, self._used = column.data.copy(), len(column.data)
-        entries = np.zeros(column.rows, ENTRY)
+        entries = np.empty(column.rows, ENTRY)
         entries["key"], entries["seen"] = column.keys, summary.candidates.weights
-        entries["start"], entries["size"] = column.starts, column.sizes
-        entries["kind"], entries["exact"] = column.kinds, summary.exact
-        levels = np.minimum(summary.levels, summary.depth)
+        entries["exact"], entries["level"] = summary.exact, summary.levels
+        _name(entries, column)
+        self._name_bytes = len(column.data)
+        self._install(entries, column.data.copy())
         for level in range(summary.depth + 1):
-            self._install(level, entries.take(np.flatnonzero(levels == level)))
+            self._set_floor(level)
 
-    def add(self, batch: Batch, signed: bool) -> None:
-        """Apply whole blocks and hold the rest, so that the cuts between batches leave no trace."""
-        deletions = len(batch) * (batch.total != batch.mass)
-        start = min(-len(self._held) % BLOCK, len(batch))
-        stop = len(batch) - (len(batch) - start) % BLOCK
-        self._hold(batch, 0, start, signed)
-        self._apply(batch.take(slice(start, stop)), signed)
-        self._hold(batch, stop, len(batch), signed)
+    def add(self, batch: Batch, totals: Totals) -> None:
+        self._signed, counters = totals.signed, self.counters
+        too_narrow = np.dtype(counter_type(totals.mass)).itemsize > counters.planes.itemsize
+        if too_narrow or (totals.signed and counters.traced):
+            self.counters = counters.copy(mass=totals.mass, traced=not totals.signed)
+        self._apply(batch)
         # Deletions lower the noise, and a floor set for the old noise would shut out new items.
-        self._deletions += deletions
-        if self._deletions > 16 * self._layout.width:
+        self._deletions += len(batch) * (batch.total != batch.mass)
+        if self._deletions > 16 * self._width:
             self._deletions = 0
-            for level in range(self.depth):
-                self._cut(level, signed)
+            self._cut(range(self.counters.depth))
 
-    def summary(self, signed: bool) -> Summary:
-        self._release(signed)
-        counters = self._counters[: self.depth].copy()
-        return Summary.settle(self._layout, counters, *self._candidates(), signed)
+    def summary(self) -> Summary:
+        keys, seen, exact = _fields(self._entries)
+        counters, rows = settle(self.counters.copy(), keys, seen, exact, self._signed)
+        rows = rows[key_order(keys[rows])]
+        column = self._column(self._entries.take(rows)).compact()
+        return Summary.of(counters, column, seen[rows], exact[rows])
 
-    def _hold(self, batch: Batch, start: int, stop: int, signed: bool) -> None:
-        if start < stop:
-            rows = batch.take(np.arange(start, stop)).compact()  # A copy: the user's may change.
-            self._held = Batch.concat([self._held, rows]) if len(self._held) else rows
-            if len(self._held) == BLOCK or len(self._held.column.data) > _MOST_HELD_BYTES:
-                self._release(signed)
+    @property
+    def _entries(self) -> Entries:
+        return self._pool.entries[: self._size]
 
-    def _release(self, signed: bool) -> None:
-        held, self._held = self._held, _NOTHING
-        self._apply(held, signed)
-
-    def _apply(self, batch: Batch, signed: bool) -> None:
-        keys, kinds, starts, stops, data = batch.column
-        updates = keys, batch.weights if batch.weighted else _NO_WEIGHTS, kinds, starts, stops, data
-        scratch, progress = new_scratch(), [-BLOCK, 0, 0]
-        while len(keys):
-            counters = self._layout.salt, self.depth, self._counters.ravel()
-            lists = self._entries, self._entries.ravel(), self._tags, self._numbers
-            rest = self._sizes, self._limits, self._floors, *scratch, self._arena, self._used
-            *progress, reason, self._used = ingest(*updates, *progress, *counters, *lists, *rest)
+    def _apply(self, batch: Batch) -> None:
+        weights = batch.weights if batch.weighted else _NO_WEIGHTS
+        updates, scratch = Updates(*batch.column, weights, LONGEST_NAME), Scratch.new()
+        first, done, waiting = -BLOCK, 0, 0
+        while True:
+            progress = Progress(first, done, waiting, self._size, self._name_bytes)
+            reason, first, done, waiting, self._size, self._name_bytes = ingest(
+                updates, self.counters, self._pool, self._quotas, scratch, progress
+            )
             if reason == DONE:
-                break
+                return
             if reason == ARENA_FULL:
-                block = slice(progress[0], progress[0] + BLOCK)
-                self._rebuild_arena(int((stops[block] - starts[block]).max()))
-            elif reason == self.depth:
+                self._rebuild_arena(int(batch.column.take(slice(first, first + BLOCK)).sizes.max()))
+            elif reason == POOL_FULL:
+                self._install(self._entries, self._pool.arena)
+            elif reason == self.counters.depth:
                 self._split_tail()
-            elif self._sizes[reason] < self._entries.shape[1]:
-                self._set_floor(reason, self._floors[reason])
+            elif self._quotas.sizes[reason] < 2 * self._width:
+                self._set_floor(reason, self._quotas.floors[reason])
             else:
-                self._cut(reason, signed)
+                self._cut(range(reason, reason + 1))
 
-    def _allocate(self, lists: int) -> None:
-        room = 2 * self._layout.width
-        buckets = 1 << (room // 2 - 1).bit_length()
-        self._counters = np.zeros((lists, ROWS, self._layout.width), np.int64)
-        self._entries = np.zeros((lists, room), ENTRY)
-        self._tags = np.zeros((lists, buckets), np.uint64)
-        self._numbers = np.zeros((lists, 8 * buckets), np.uint16 if room <= 1 << 16 else np.uint32)
-        self._sizes, self._limits, self._floors = np.zeros((3, lists), np.int64)
+    def _install(self, entries: Entries, arena: np.ndarray) -> None:
+        self._size = len(entries)
+        room = self._size + max(self._size // 2, 2 * self._width)
+        self._pool: Pool = Pool.of(entries, room, arena, self.counters.salt)
+        self._count_levels()
 
-    def _arrays(self) -> tuple[Any, ...]:
-        lists = self._entries, self._tags, self._numbers
-        return self._counters, *lists, self._sizes, self._limits, self._floors
+    def _count_levels(self) -> None:
+        sizes = np.bincount(self._entries["level"], minlength=DEEPEST + 1)
+        depth = self.counters.depth
+        self._quotas.sizes[: depth + 1] = *sizes[:depth], sizes[depth:].sum()
 
-    def _list(self, level: int) -> Any:
-        return self._entries[level, : self._sizes[level]]
+    def _set_floor(self, level: int, least: int = 0) -> None:
+        """The noise grows, and would soon fill the level. So look again after a few admissions."""
+        sizes, limits, floors = self._quotas
+        floor = admission_floor(self.counters.planes[level]) if level < self.counters.depth else 0
+        floors[level], room = floor and max(floor, least), 2 * self._width
+        limits[level] = min(sizes[level] + room // _LOOKS, room) if floor else room
 
-    def _install(self, level: int, entries: Any, cut: int = 0) -> None:
-        _copy(entries, self._entries[level, : len(entries)])
-        self._sizes[level] = len(entries)
-        self._tags[level] = 0
-        index(self._entries, len(entries), self._tags, self._numbers, level, self._layout.salt)
-        self._set_floor(level, cut)
-
-    def _set_floor(self, level: int, least: int) -> None:
-        """The noise grows, and would soon fill the list. So look again after a few admissions."""
-        floor = admission_floor(self._counters[level]) if level < self.depth else 0
-        self._floors[level], room = floor and max(floor, least), self._entries.shape[1]
-        self._limits[level] = min(self._sizes[level] + room // _LOOKS, room) if floor else room
-
-    def _cut(self, level: int, signed: bool) -> None:
-        entries = self._list(level)
-        fields = (np.ascontiguousarray(entries[name]) for name in ("key", "seen", "exact"))
-        keep, cut = select(self._layout, self._counters[level], *fields, signed)  # type: ignore
-        self._install(level, entries.take(np.flatnonzero(keep)), cut)
+    def _cut(self, levels: range) -> None:
+        entries = self._entries
+        keep = (entries["level"] < levels.start) | (entries["level"] >= levels.stop)
+        rows = np.flatnonzero(~keep)
+        keep[rows], cuts = select(self.counters, *_fields(entries.take(rows)), self._signed)
+        self._install(entries.take(np.flatnonzero(keep)), self._pool.arena)
+        for level in levels:
+            self._set_floor(level, cuts[level])
 
     def _split_tail(self) -> None:
         """Make room in the tail: drop what was deleted, or give its first level counters."""
-        depth, tail = self.depth, self._list(self.depth)
-        tail = tail.take(np.flatnonzero(tail["seen"]))
-        if len(tail) <= 3 * self._layout.width // 2:
-            return self._install(depth, tail)
+        depth, entries = self.counters.depth, self._entries
+        if self._signed and (deleted := (entries["level"] >= depth) & (entries["seen"] == 0)).any():
+            self._install(entries.take(np.flatnonzero(~deleted)), self._pool.arena)
+            if self._quotas.sizes[depth] <= 3 * self._width // 2:
+                return
         if depth == DEEPEST:
             raise ValueError("the items were chosen against this sketch's seed; use another seed")
-        if depth + 2 > len(self._sizes):
-            old = self._arrays()
-            self._allocate(2 * depth + 4)  # Pages that are never touched cost no memory.
-            for new, kept in zip(self._arrays(), old, strict=True):
-                _copy(kept[:depth], new[:depth])
-        self.depth += 1
-        deeper = self._layout.levels(tail["key"]) > depth
-        self._install(depth, tail.take(np.flatnonzero(~deeper)))
-        self._install(depth + 1, tail.take(np.flatnonzero(deeper)))
+        self.counters = self.counters.copy(depth + 1)
+        self._count_levels()
+        self._set_floor(depth)
+        self._set_floor(depth + 1)
 
-    def _candidates(self) -> tuple[Batch, Bools]:
-        lists = [self._list(level) for level in range(self.depth + 1)]
-        keys, seen, starts, sizes, kinds, exact = (
-            np.concatenate([entries[name] for entries in lists]) for name in ENTRY.names or ()
-        )
-        column = Column(keys, kinds, starts, starts + sizes, frozen(self._arena))
-        return Batch(column, seen), exact
+    def _column(self, entries: Entries) -> Column:
+        starts, arena = entries["start"].astype(np.int64), frozen(self._pool.arena)
+        keys, kinds = entries["key"].copy(), entries["kind"].copy()
+        return Column(keys, kinds, starts, starts + entries["size"], arena)
 
-    def _rebuild_arena(self, needed: int) -> None:
-        candidates, _ = self._candidates()
-        column = keep_names(candidates.column, candidates.weights, _NAME_LIMITS).compact()
-        self._used = len(column.data)
-        self._arena = np.empty(3 * self._used + needed + _SPARE_ARENA, np.uint8)
-        self._arena[: self._used] = column.data
-        ends = self._sizes.cumsum()
-        for level, end in enumerate(ends):
-            entries, part = self._list(level), column.take(slice(end - self._sizes[level], end))
-            entries["start"], entries["size"], entries["kind"] = part.starts, part.sizes, part.kinds
+    def _rebuild_arena(self, longest: int) -> None:
+        entries = self._entries
+        column = names_to_hold(self._column(entries), entries["seen"]).compact()
+        self._name_bytes = used = len(column.data)
+        arena = np.empty(2 * used + min(longest, LONGEST_NAME) + _SPARE_ARENA, np.uint8)
+        arena[:used] = column.data
+        _name(entries, column)
+        self._pool = self._pool._replace(arena=arena)
 
 
-def _copy(source: Any, target: Any) -> None:
-    """numpy would copy records a field at a time."""
-    target.view(np.uint8)[:] = source.view(np.uint8)
+def _fields(entries: Entries) -> tuple[Keys, Ints, Bools]:
+    return entries["key"].copy(), entries["seen"].copy(), entries["exact"].copy()
+
+
+def _name(entries: Entries, column: Column) -> None:
+    entries["start"], entries["size"], entries["kind"] = column.starts, column.sizes, column.kinds

@@ -1,0 +1,80 @@
+"""Finds where a function jumps or bends within an item's noise.
+
+Noise that cancels out of a smooth function does not cancel at a step. If many items share a value
+just under the step, half of them are read above it, in every run.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from beam_fk.sketches._core import Function
+from beam_fk.sketches._toolkit import Bools, Floats
+
+# A function is tried at every whole number up to the first, and at as many more around large items.
+_DENSE = 1 << 16
+_SPARSE = 256
+# An item's window reaches twice this many standard deviations to either side.
+_QUARTER = 1.5
+# A function is rough on a window if its third difference passes this share of its range there. A
+# step gives 1 or more, a corner at least 0.2, and f**4 at a level's threshold 0.06.
+_ROUGH = 0.15
+
+
+class Probes(NamedTuple):
+    """A function's values at some sorted sizes."""
+
+    sizes: Floats
+    values: Floats
+    exhaustive: bool  # No whole number that could hide something was left out.
+
+    @classmethod
+    def of(cls, g: Function, limit: float, others: list[Floats], dense: bool) -> "Probes":
+        """Try g up to the largest size that may go unseen, and at `others`."""
+        grid = np.ceil(np.geomspace(1, max(limit, 1), _SPARSE))
+        whole = np.arange(1.0, min(limit, _DENSE) * dense + 1)
+        sizes = np.unique(np.concatenate([grid, whole, *others]))
+        return cls(sizes, g(sizes), not dense or limit <= _DENSE)
+
+
+class Ambiguity(NamedTuple):
+    """For each item: whether g is rough around it, and the least and the most that g may be."""
+
+    rough: Bools
+    least: Floats
+    most: Floats
+
+
+def windows(sizes: Floats, deviations: Floats) -> Floats:
+    """Return five evenly spaced whole numbers around each size."""
+    quarter = np.ceil(_QUARTER * deviations - 0.1)
+    return np.maximum(sizes - 2 * quarter, 1) + np.arange(5)[:, None] * quarter
+
+
+def inside(points: Floats) -> Floats:
+    """Return every whole number in the windows of the largest items, as far as is affordable."""
+    spans = np.unique(points[0] + 1j * points[-1])[::-1]
+    lengths = np.minimum(spans.imag - spans.real + 1, _DENSE + 1).astype(np.int64)
+    lengths = lengths[lengths.cumsum() <= _DENSE]
+    offsets = np.arange(lengths.sum()) - np.repeat(lengths.cumsum() - lengths, lengths)
+    return np.repeat(spans.real[: len(lengths)], lengths) + offsets
+
+
+def ambiguity(probes: Probes, points: Floats, sure: Floats) -> Ambiguity:
+    """Judge each window. `sure` is a size that its item is known to reach; all must be probed."""
+    places = np.searchsorted(probes.sizes, points)
+    travelled = np.append(0, np.nan_to_num(np.abs(np.diff(probes.values)), posinf=0).cumsum())
+
+    def hidden(places: np.ndarray) -> Floats:
+        """How far g rises and falls again between the five points, as at an equality."""
+        seen = np.abs(np.diff(probes.values[places], axis=0)).sum(axis=0)
+        excess = travelled[places[-1]] - travelled[places[0]] - seen
+        return np.where(excess > 1e-9 * travelled[places[-1]], excess / 2, 0)
+
+    values = probes.values[places]
+    bend = np.maximum(np.abs(np.diff(values, 3, axis=0)).max(axis=0), hidden(places))
+    rough = bend > _ROUGH * np.ptp(values, axis=0) + 1e-12 * np.abs(values).max(axis=0)
+    places = np.maximum(places, np.searchsorted(probes.sizes, sure))
+    values, extra = probes.values[places], hidden(places)
+    least = np.maximum(values.min(axis=0) - extra, probes.values.min())
+    return Ambiguity(rough, least, np.minimum(values.max(axis=0) + extra, probes.values.max()))
