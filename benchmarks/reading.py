@@ -1,12 +1,13 @@
-"""How fast the command reads each format, and whether its memory grows with the file.
+"""How fast each format is read, and whether memory grows with the file.
 
-Speed is on one core, beside Arrow's or fastavro's own reader. Memory is the peak of a whole
-`beam-fk profile`, on a file and on one ten times as long.
+Speed is on one core, beside Arrow's or fastavro's own reader, or the json module. Memory is the peak
+of a process that reads all columns, of a file and of one ten times as long. It needs Linux.
 
-    python -m benchmarks.reading [--rows N] [--only speed|memory]
+    python -m benchmarks.reading [--rows N] [--only speed|wide|memory]
 """
 
 import argparse
+import functools
 import gzip
 import io
 import json
@@ -21,7 +22,9 @@ import fastavro
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
+import pyarrow.feather
 import pyarrow.json
+import pyarrow.orc
 import pyarrow.parquet
 
 from beam_fk._reading import plan_input
@@ -34,11 +37,30 @@ FILES = {
     "CSV": "a.csv",
     "CSV, gzip": "a.csv.gz",
     "JSON Lines": "a.jsonl",
+    "JSON array": "a.json",
     "Parquet": "a.parquet",
+    "Feather": "a.feather",
+    "ORC": "a.orc",
     "Avro": "a.avro",
 }
-# A child's peak starts from its parent's size, so a small process does the measuring.
-PEAK = "import sys, benchmarks.duckdb_peer as peer; print(peer.beam_fk(sys.argv[1], 2).megabytes)"
+PEAK = """
+import re, sys
+from beam_fk._reading import plan_input
+with plan_input(sys.argv[1]) as planned:
+    sum(map(len, planned.tables()))
+print(int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) / 1e3)
+"""
+WRITERS = {
+    ".parquet": pyarrow.parquet.write_table,
+    ".feather": pyarrow.feather.write_feather,
+    ".orc": pyarrow.orc.write_table,
+}
+READERS = {
+    ".parquet": functools.partial(pyarrow.parquet.read_table, use_threads=False),
+    ".feather": functools.partial(pyarrow.feather.read_table, use_threads=False),
+    ".orc": pyarrow.orc.read_table,
+}
+WIDE_FIELDS = 6000
 
 
 def write_file(path: Path, rows: int, copies: int = 1) -> Path:
@@ -46,8 +68,11 @@ def write_file(path: Path, rows: int, copies: int = 1) -> Path:
     as_text = pyarrow.csv.ConvertOptions(column_types={"time_hour": pa.string()})
     flights = pyarrow.csv.read_csv(FLIGHTS, convert_options=as_text)
     table = flights.take(np.arange(rows) % len(flights))
-    if path.suffix == ".parquet":
-        pyarrow.parquet.write_table(pa.concat_tables([table] * copies), path)
+    if path.suffix in WRITERS:
+        WRITERS[path.suffix](pa.concat_tables([table] * copies), path)
+        return path
+    if path.suffix == ".json":
+        path.write_text(f"[{','.join([json.dumps(table.to_pylist())[1:-1]] * copies)}]")
         return path
     sink = io.BytesIO()
     if path.suffix == ".avro":
@@ -72,15 +97,15 @@ def write_file(path: Path, rows: int, copies: int = 1) -> Path:
 
 def read_ours(path: Path, **roles: str) -> None:
     with plan_input([str(path)], [COLUMN], **roles) as planned:
-        for piece in planned.pieces:
-            for _ in piece.tables():
-                pass
+        sum(map(len, planned.tables()))
 
 
 def read_peer(path: Path, **roles: str) -> None:
     columns = [COLUMN, *roles.values()]
-    if path.suffix == ".parquet":
-        pyarrow.parquet.read_table(path, columns=columns, use_threads=False)
+    if path.suffix in READERS:
+        READERS[path.suffix](path, columns=columns)
+    elif path.suffix == ".json":
+        pa.array([record[COLUMN] for record in json.loads(path.read_bytes())])
     elif path.suffix == ".avro":
         with open(path, "rb") as avro:
             pa.array([record[COLUMN] for record in fastavro.reader(avro)])
@@ -119,6 +144,22 @@ def speeds(folder: Path, rows: int) -> Iterator[list[str]]:
         yield [label, f"{ours:.1f}", f"{peer:.1f}", f"{ours / peer:.2f}×"]
 
 
+def wide(folder: Path) -> Iterator[list[str]]:
+    """Lines that each have all the fields, and lines that each have three of them."""
+    for rows, each in ((300, WIDE_FIELDS), (10_000, 3)):
+        records = (
+            {f"f{(row * each + n) % WIDE_FIELDS}": row * n % 97 for n in range(each)}
+            for row in range(rows)
+        )
+        path = folder / "wide.jsonl"
+        path.write_text("".join(json.dumps(record) + "\n" for record in records))
+        start = time.process_time()
+        with plan_input(path) as planned:
+            sum(map(len, planned.tables()))
+        seconds = time.process_time() - start
+        yield [f"{rows:,}", f"{each:,}", f"{len(planned.columns):,}", f"{seconds:.1f}"]
+
+
 def peaks(folder: Path, rows: int) -> Iterator[list[str]]:
     for label, name in FILES.items():
         cells = [label]
@@ -132,20 +173,26 @@ def peaks(folder: Path, rows: int) -> Iterator[list[str]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--rows", type=int, default=1_000_000)
-    parser.add_argument("--only", choices=("speed", "memory"))
+    parser.add_argument("--rows", type=int, default=300_000)
+    parser.add_argument("--only", choices=("speed", "wide", "memory"))
     arguments = parser.parse_args()
     rows = arguments.rows
     with tempfile.TemporaryDirectory() as folder:
-        if arguments.only != "memory":
+        if arguments.only in (None, "speed"):
             print_table(
                 f"Million rows a CPU second, one column of five, {rows:,} rows",
                 ["file", "beam-fk", "library's reader", "ratio"],
                 speeds(Path(folder), rows),
             )
-        if arguments.only != "speed":
+        if arguments.only in (None, "wide"):
             print_table(
-                f"Megabytes at {rows:,} and at {10 * rows:,} rows, all five columns, two workers",
+                "JSON Lines with many fields",
+                ["lines", "fields a line", "columns", "CPU seconds"],
+                wide(Path(folder)),
+            )
+        if arguments.only in (None, "memory"):
+            print_table(
+                f"Megabytes at {rows:,} and at {10 * rows:,} rows, all five columns",
                 ["file", "size", "peak memory", "size, tenfold", "peak memory, tenfold"],
                 peaks(Path(folder), rows),
             )

@@ -131,6 +131,9 @@ def _pieces(catalog: Catalog, selection: Selection, workers: int) -> list[Piece]
         called = catalog.names_in(source, wanted)
         parts = {label: [called[n] for n in names] for label, names in selection.parts.items()}
         own, size = dataclasses.replace(selection, parts=parts), source.file.size
+        if pieces:
+            source.share(pieces[-1].source)
+            own = pieces[-1].selection if own == pieces[-1].selection else own
         ranges = source.divide(min(-(-count * size // total), size // MIN_PIECE_BYTES))
         for at, (start, stop) in enumerate(ranges):
             share = (size + at) // len(ranges)

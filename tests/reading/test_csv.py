@@ -113,7 +113,8 @@ def test_one_column(file):
 def test_in_one_column_an_empty_line_is_missing(file, tiny_pieces, values, ending, workers):
     frame = pl.DataFrame({"v": values}, {"v": pl.String})
     path = file("a.csv", frame.write_csv(line_terminator=ending))
-    assert read(path, workers=workers).values == {"v": values}
+    result = read(path, workers=workers)
+    assert result.values == {"v": values} and "counted as missing" in result.notes
     if any(values):
         path = file("a.csv", frame.write_csv(line_terminator=ending, include_header=False))
         assert read(path, header=0, workers=workers).values == {"1": values}

@@ -2,6 +2,7 @@
 
 import datetime
 import json
+import pickle
 import shutil
 import struct
 import sys
@@ -12,6 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from beam_fk._reading import plan_input
 from tests.reading.reading import read, refusal
 
 
@@ -58,6 +60,16 @@ def test_csv_files_may_too_if_they_share_a_name(file, tmp_path):
     assert read(tmp_path).values == {"a": ["1", "2"], "b": ["x", None], "c": [None, "y"]}
     file("2.csv", "3,z\n4,z\n")
     assert "shares no column with" in refusal(tmp_path)
+
+
+def test_a_plan_holds_one_copy_of_a_schema(parquet, tmp_path):
+    sizes = []
+    for count in (1, 10):
+        for n in range(count):
+            parquet(f"{n}.parquet", **{f"column {c}": [1] for c in range(200)})
+        with plan_input(tmp_path) as planned:
+            sizes.append(len(pickle.dumps(planned.pieces)))
+    assert sizes[1] < 1.5 * sizes[0]
 
 
 def test_markers_are_no_data(parquet, file, tmp_path):

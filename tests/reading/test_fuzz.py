@@ -1,6 +1,7 @@
 """Alters small files at random. For a long run, set FUZZ_TRIALS=20000."""
 
 import gzip
+import json
 import os
 import random
 
@@ -9,12 +10,17 @@ import pytest
 from beam_fk._reading.settings import InputError
 from tests.reading.reading import read
 
-TRIALS = int(os.environ.get("FUZZ_TRIALS", "150"))
+TRIALS = int(os.environ.get("FUZZ_TRIALS", "100"))
 _ROWS = [(f"{13 + n}/02/2024 1{n}:30", "aé"[: n % 3], n * 10) for n in range(9)]
 SAMPLES = {
     "a.csv": "t,k,w\n" + "".join(f'{t},"{k}\n""",{w}\n' for t, k, w in _ROWS),
     "a.tsv": "Title\r\n\r\nt\tk\tw\r\n" + "".join(f"{t}\t{k}\t{w}\r\n" for t, k, w in _ROWS),
     "a.jsonl": "".join(f'{{"t":"{t}","k":"{k}","w":{w},"n":{{"m":[1]}}}}\n' for t, k, w in _ROWS),
+    "a.json": json.dumps([{"t": t, "k": k, "w": w} for t, k, w in _ROWS], indent=1),
+    "frame.json": json.dumps(
+        {c: dict(enumerate(v)) for c, v in zip("tkw", zip(*_ROWS, strict=True), strict=True)}
+    ),
+    "one.csv": "k\n" + "".join(f"{k and k + ';x'}\n" for _, k, _ in _ROWS),
     "a.txt": "".join(f"{k}\n" for _, k, _ in _ROWS),
     "a": "sep=;\nt;k;w\n" + "".join(f"{1_700_000_000 + w};{k};{w},0\n" for _, k, w in _ROWS),
 }

@@ -44,6 +44,8 @@ def test_the_index_is_there_for_who_asks(file):
 def test_a_series_a_wrapped_array_and_an_empty_frame(file):
     assert read(file("a.json", pd.Series(["a", "b"]).to_json())).values == {"value": ["a", "b"]}
     assert read(file("a.json", '{"rows": [{"v": 1}, {"v": 2}]}')).values == {"v": [1, 2]}
+    ragged = file("a.json", '{"a": {"0": 1}, "b": {"0": 2, "1": 3}}')
+    assert read(ragged).values == {"a": [1, None], "b": [2, 3]}
     empty = file("b.json", pd.DataFrame(COLUMNS)[:0].to_json())
     assert read([empty, file("c.json", '[{"n": 1}]')], "n").values == {"n": [1]}
 

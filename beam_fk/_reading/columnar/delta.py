@@ -7,8 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from beam_fk._reading.columnar.parquet import ParquetSource
-from beam_fk._reading.columnar.source import Leaf
-from beam_fk._reading.common import File, Path, Rows, Source, dotted
+from beam_fk._reading.common import File, Path, Rows, Source, TableField, dotted
 
 
 class DeltaSource(Source):
@@ -27,18 +26,7 @@ class DeltaSource(Source):
         ]
         self.name_fields(field.path for field in fields)
         self._types = {field.path: field.type for field in fields if field.type}
-        self._stored: dict[Path, str] = {}
-        """The Parquet file's name for each of the table's fields that it has."""
-        if self._parquet:
-            leaves = {
-                name: self._parquet.leaves[path] for name, path in self._parquet.paths.items()
-            }
-            names = {key: name for name, leaf in leaves.items() for key in _keys(leaf)}
-            for field in fields:
-                if name := names.get(
-                    _folded(field.stored) if field.field_id is None else field.field_id
-                ):
-                    self._stored[field.path] = name
+        self._stored = _stored_names(fields, self._parquet) if self._parquet else {}
 
     def divide(self, count: int) -> list[tuple[int, int]]:
         return self._parquet.divide(count) if self._parquet else [(0, 0)]
@@ -78,9 +66,14 @@ class DeltaSource(Source):
         return column.cast(self._types[path], safe=False) if path in self._types else column
 
 
-def _keys(leaf: Leaf) -> list[Path | int]:
-    number = (leaf.field.metadata or {}).get(b"PARQUET:field_id")
-    return [_folded(leaf.stored), *([int(number)] if number else [])]
+def _stored_names(fields: list[TableField], parquet: ParquetSource) -> dict[Path, str]:
+    """The file's name for each of the table's fields that it has."""
+    names: dict[Path | int | None, str] = {}
+    for name, path in parquet.paths.items():
+        leaf = parquet.leaves[path]
+        names[_folded(leaf.stored)] = names[leaf.field_id] = name
+    keys = {f.path: _folded(f.stored) if f.field_id is None else f.field_id for f in fields}
+    return {path: names[key] for path, key in keys.items() if key in names}
 
 
 def _folded(path: Path) -> Path:

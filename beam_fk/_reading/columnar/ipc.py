@@ -19,8 +19,6 @@ from beam_fk._reading.common import Path
 _FILE, _OLD_FEATHER = b"ARRO", b"FEA1"
 _END_BYTES = 10
 
-Reader = pa.ipc.RecordBatchFileReader | pa.ipc.RecordBatchStreamReader | pa.RecordBatchReader
-
 
 class IpcSource(ColumnarSource):
     format_name = "Arrow"
@@ -52,7 +50,9 @@ class IpcSource(ColumnarSource):
         self._overlay = start, bytes(redeclared.flat)
         return redeclared
 
-    def _reader(self, raw: IO[bytes], fields: Sequence[int] = ()) -> Reader:
+    def _reader(
+        self, raw: IO[bytes], fields: Sequence[int] = ()
+    ) -> pa.ipc.RecordBatchFileReader | pa.RecordBatchReader:
         raw.seek(0)
         if self._magic == _OLD_FEATHER:
             return _old_feather(raw)

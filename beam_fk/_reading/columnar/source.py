@@ -4,11 +4,11 @@ import abc
 import contextlib
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from typing import IO, ClassVar, NamedTuple
+from typing import IO, ClassVar
 
 import pyarrow as pa
 
-from beam_fk._reading.columnar.types import as_items, storage_of
+from beam_fk._reading.columnar.types import Leaf, as_items, leaf_of, storage_of
 from beam_fk._reading.common import (
     BLOCK_BYTES,
     File,
@@ -26,13 +26,6 @@ MOST_ROWS = 1 << 20
 MOST_BYTES = 4 * BLOCK_BYTES
 
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
-
-
-class Leaf(NamedTuple):
-    """A field that holds items, as the file has it."""
-
-    stored: Path
-    field: pa.Field
 
 
 class ColumnarSource(Source):
@@ -73,7 +66,7 @@ class ColumnarSource(Source):
                 name = dotted(path)
                 raise InputError(f"{self.file.name} has two columns called {name!r}; rename one")
             else:
-                self.leaves[path] = Leaf(path, field)
+                self.leaves[path] = leaf_of(path, field)
 
     def _name_index(self) -> None:
         tops = [path[0] for path in self.leaves]
@@ -124,7 +117,7 @@ def _column(batch: pa.RecordBatch, leaf: Leaf) -> pa.Array:
             is_coded = pa.types.is_dictionary(column.type)
             column = column.dictionary_decode() if is_coded else column.storage
         column = column.flatten()[column.type.get_field_index(key)]
-    return as_items(column, leaf.field)
+    return as_items(column, leaf)
 
 
 def evened(

@@ -2,13 +2,14 @@
 
 import decimal
 import json
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from beam_fk._reading.columnar.periods import period_names
-from beam_fk._reading.common import to_arrow
+from beam_fk._reading.common import Path, to_arrow
 
 SIGNED, UNSIGNED = b"signed", b"unsigned"
 WIDE_INTEGER = b"beam_fk.wide_integer"
@@ -25,14 +26,30 @@ def storage_of(kind: pa.DataType) -> pa.DataType:
     return storage_of(kind.storage_type) if isinstance(kind, pa.BaseExtensionType) else kind
 
 
-def as_items(array: pa.Array, field: pa.Field) -> pa.Array:
-    _check(array)
+class Leaf(NamedTuple):
+    """A field that holds items, as the file has it."""
+
+    stored: Path
+    field_id: int | None
+    wide_integer: bytes | None
+    frequency: str | None
+    """If it holds pandas' periods."""
+
+
+def leaf_of(path: Path, field: pa.Field) -> Leaf:
     marks = field.metadata or {}
-    if WIDE_INTEGER in marks:
-        return _integers(array, marks[WIDE_INTEGER] == SIGNED)
-    if frequency := _period_frequency(field):
+    number = marks.get(b"PARQUET:field_id", b"")
+    field_id = int(number) if number.isdigit() else None
+    return Leaf(path, field_id, marks.get(WIDE_INTEGER), _period_frequency(field))
+
+
+def as_items(array: pa.Array, leaf: Leaf) -> pa.Array:
+    _check(array)
+    if leaf.wide_integer and array.type == pa.binary(16):
+        return _integers(array, leaf.wide_integer == SIGNED)
+    if leaf.frequency:
         ordinals = getattr(array, "storage", array).dictionary_encode()
-        names = period_names(ordinals.dictionary.to_numpy(), frequency)
+        names = period_names(ordinals.dictionary.to_numpy(), leaf.frequency)
         return pa.DictionaryArray.from_arrays(ordinals.indices, names)
     return _plainer(array)
 

@@ -41,7 +41,7 @@ def compression_of(head: bytes, name: str) -> str | None:
 
 @contextlib.contextmanager
 def decompressed(raw: IO[bytes], compression: str, name: str) -> Iterator[IO[bytes]]:
-    stream: IO[bytes] | pa.NativeFile
+    stream: pa.NativeFile  # Each of these reads as Arrow's own does.
     if compression == "gzip":
         stream = gzip.GzipFile(fileobj=raw, mode="rb")
     elif compression == "xz":

@@ -70,6 +70,15 @@ class Source(abc.ABC):
         """At most `count` ranges that hold each row once."""
         return even_ranges(self.file.size, count)
 
+    def share(self, other: "Source") -> None:
+        """Keep one copy of what two files have alike, since a pipeline carries every source."""
+        for name, value in vars(self).items():
+            theirs = vars(other).get(name)
+            if isinstance(value, Source) and isinstance(theirs, Source):
+                value.share(theirs)
+            elif isinstance(value, dict | list) and value == theirs:
+                setattr(self, name, theirs)
+
     def search(self, name: str) -> bool:
         """Look for a column that the start of the file did not show, and tell if there is one."""
         return False

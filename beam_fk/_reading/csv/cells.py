@@ -253,6 +253,7 @@ def _split(
         blank = not (quoted and cell == first + 1) and _are_blank(text, cells, first, cell)
         if blank and rules.keeps_blanks:
             blank = cell > first + 1 or _at(text, start) == _END_OF_FILE
+            empty = line - 1 if _ends_cell(_at(text, start), _LF) else empty
         elif blank and cell - first == rules.width > 1:
             empty = line - 1
         if stray or blank:

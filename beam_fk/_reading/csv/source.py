@@ -32,6 +32,7 @@ _STRAY_QUOTE = (
     '(inside quotes, write a quote as ""; '
     "`quoting='none'` reads quotes as text)"
 )
+_EMPTY_LINES = "it has one column, so its empty lines were counted as missing values"
 _EMPTY_ROWS = "rows whose cells are all empty were taken for blank lines, and not counted"
 _QUOTES_AS_TEXT = (
     "a quote at a cell's start was read as text, since the lines after it are whole rows; "
@@ -75,9 +76,10 @@ class _CsvParser(Parser):
         text = self._open_row + block.text
         cells = Cells(text, self._layout.dialect, block.last)
         lines = cells.lines.astype(np.int64) + self._open_row_line
+        empty = _EMPTY_LINES if self._layout.dialect.keeps_blanks else _EMPTY_ROWS
         notes = [
             note
-            for note, line in ((_EMPTY_ROWS, cells.last_empty), (_QUOTES_AS_TEXT, cells.last_doubt))
+            for note, line in ((empty, cells.last_empty), (_QUOTES_AS_TEXT, cells.last_doubt))
             if line >= 0 and line + self._open_row_line >= self._first_data_line
         ]
         self._open_row = text[cells.bytes_used :]

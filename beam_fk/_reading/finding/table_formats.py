@@ -89,7 +89,9 @@ class _Tables:
 
     def within(self, match: Match) -> list[str]:
         """The tables that lie wholly in a folder that was named."""
-        folder = match.folder and _resolved(match.folder)
+        if not match.folder:
+            return []
+        folder = _resolved(match.folder)
         return [root for root in self.kinds if folder in _upwards(root)]
 
     def live(self, root: str) -> dict[str, File]:

@@ -83,14 +83,15 @@ def fill_scarce(rows: Rows, records: Sequence[Record], paths: Mapping[str, Path]
 
 def _spread(values: pa.Array, places: list[int], count: int) -> pa.Array:
     """The values in these places, and nulls in the others."""
-    is_mixed = pa.types.is_union(values.type)
-    coded = None if is_mixed else values.dictionary_encode()
+    coded = (
+        None if pa.types.is_union(values.type) or values.null_count else values.dictionary_encode()
+    )
     kind = np.int8 if len(places) < 128 else np.int32
-    codes, present = np.zeros(count, kind), np.zeros(count, bool)
-    codes[places] = np.arange(len(places)) if coded is None else coded.indices.fill_null(0)
-    present[places] = True
+    codes, present, at = np.zeros(count, kind), np.zeros(count, bool), np.array(places)
+    codes[at] = np.arange(len(places)) if coded is None else coded.indices.to_numpy()
+    present[at] = True
     buffers = [pa.py_buffer(np.packbits(present, bitorder="little")), pa.py_buffer(codes)]
     indices = pa.Array.from_buffers(pa.from_numpy_dtype(kind), count, buffers)
-    if coded is None or not len(coded.dictionary):
+    if coded is None:
         return values.take(indices)
     return pa.DictionaryArray.from_arrays(indices, coded.dictionary, safe=False)

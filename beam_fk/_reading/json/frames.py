@@ -71,21 +71,24 @@ def _wrapped(document: Record) -> Frame | None:
 
 
 def _grid(outer: list[str], inner: list[Record]) -> Frame | None:
-    """An object of objects with the same keys: by default columns, and else rows."""
+    """An object of objects: by default columns, and else rows."""
     keys = list(inner[0])
-    if any(other.keys() != inner[0].keys() for other in inner[1:]):
-        return None
+    is_full = all(other.keys() == inner[0].keys() for other in inner[1:])
+    if not is_full:
+        keys = list(dict.fromkeys(itertools.chain(*inner)))
 
     def across() -> Iterator[Record]:
-        return ({name: c[key] for name, c in zip(outer, inner, strict=True)} for key in keys)
+        return ({name: c.get(key) for name, c in zip(outer, inner, strict=True)} for key in keys)
 
     if _are_labels(keys):
-        return Frame(across, keys, is_certain=bool(keys))
+        return Frame(across, keys, is_certain=is_full and bool(keys))
     if _are_labels(outer):
         return Frame(lambda: iter(inner), outer)
-    if len(keys) > 1 and all(map(_has_one_type, inner)):
+    if not is_full or len(keys) < 2:
+        return None
+    if all(map(_has_one_type, inner)):
         return Frame(across, keys, is_certain=False)
-    if len(outer) > 1 and len(keys) > 1 and all(map(_has_one_type, across())):
+    if len(outer) > 1 and all(map(_has_one_type, across())):
         return Frame(lambda: iter(inner), outer, is_certain=False)
     return None
 

@@ -3,10 +3,21 @@
 import re
 from collections.abc import Sequence
 
-from beam_fk._reading.common import File, LongRowError, Source, has_all, listed
+from beam_fk._reading.common import (
+    WINDOWS_NOTE,
+    Block,
+    File,
+    LongRowError,
+    Source,
+    dotted,
+    has_all,
+    is_utf8,
+    listed,
+)
+from beam_fk._reading.json.fields import fields_in
 from beam_fk._reading.json.frames import FrameSource, frame_in, whole_text
 from beam_fk._reading.json.lines import JsonLinesSource
-from beam_fk._reading.json.records import Record, record_in
+from beam_fk._reading.json.records import Record, record_in, records_in
 from beam_fk._reading.settings import InputError
 
 _START = rb"(\xef\xbb\xbf)?\s*"
@@ -36,9 +47,15 @@ def json_source(
         if may_be_frame and _MAY_BE_FRAME.match(head) and (large := _large_frame(file, encoding)):
             return large
         raise
+    is_single = may_be_frame and sample.last and len(sample.text.strip().splitlines()) == 1
+    if is_single and (table := _small_frame(source, sample, wanted, says_lines)):
+        return table
     records = source.start_with(sample)
-    if may_be_frame and sample.last and len(records) == len(sample.text.strip().splitlines()) == 1:
-        return _row_or_frame(source, records[0], wanted, says_lines)
+    if is_single and not says_lines and (arrays := _arrays_of_objects(records[0])):
+        source.notes.append(
+            f"its one object was read as one row; if the rows are in {listed(arrays)}, "
+            "save that array as a file of its own"
+        )
     return source
 
 
@@ -54,23 +71,23 @@ def _large_frame(file: File, encoding: str | None) -> Source | None:
     return frame and FrameSource(file, encoding, frame)
 
 
-def _row_or_frame(
-    row: JsonLinesSource, record: Record, wanted: Sequence[str], says_lines: bool
-) -> Source:
-    frame = frame_in(record)
-    names_fields = bool(wanted) and has_all(wanted, row.paths)
-    if frame and not names_fields and (frame.is_certain or not says_lines):
-        table = FrameSource(row.file, row.encoding, frame)
-        table.notes += row.notes
-        if says_lines or not frame.is_certain:
-            table.notes.append(
-                "its one object was read as a table; `format='jsonl'` makes it a row"
-            )
-        return table
-    tables = [key for key, v in record.items() if type(v) is list and v and type(v[0]) is dict]
-    if tables and not says_lines:
-        row.notes.append(
-            f"its one object was read as one row; if the rows are in {listed(tables)}, "
-            "save that array as a file of its own"
-        )
-    return row
+def _small_frame(
+    row: JsonLinesSource, sample: Block, wanted: Sequence[str], says_lines: bool
+) -> Source | None:
+    records, _, _ = records_in([sample.text], row.encoding)
+    frame = frame_in(records[0]) if records else None
+    if frame is None or (says_lines and not frame.is_certain):
+        return None
+    table = FrameSource(row.file, row.encoding, frame)
+    as_row = (dotted(p) for p, value in fields_in(records[0]) if type(value) not in (dict, list))
+    if not has_all(wanted, table.paths) and has_all(wanted, as_row):
+        return None
+    if says_lines or not frame.is_certain:
+        table.notes.append("its one object was read as a table; `format='jsonl'` makes it a row")
+    if not is_utf8(sample.text):
+        table.notes.append(WINDOWS_NOTE)
+    return table
+
+
+def _arrays_of_objects(record: Record) -> list[str]:
+    return [key for key, v in record.items() if type(v) is list and v and type(v[0]) is dict]

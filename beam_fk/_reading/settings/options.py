@@ -62,7 +62,9 @@ class ReadOptions:
 
     @classmethod
     def from_arguments(cls, arguments: object) -> "ReadOptions":
-        return cls(**{f.name: getattr(arguments, f.name, None) for f in dataclasses.fields(cls)})
+        return cls(
+            **{f.name: getattr(arguments, f.name, f.default) for f in dataclasses.fields(cls)}
+        )
 
 
 def _delimiter(given: object) -> str:
