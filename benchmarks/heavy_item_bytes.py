@@ -1,99 +1,90 @@
-"""The bytes that one finder needs for an item with f^p = 100·n, spread evenly among n lone items.
+"""The stored bytes that each method needs for a half-width of 15%, against n.
 
-For each n, the budget rises in steps of √2 until the item comes first, with its count within 10%,
-in 90% of seeds. The size is the largest stored state at any of the stops along the stream.
+The stream is n lone items and three hidden ones. For each n, epsilon moves in steps until the
+median half-width crosses the target, and the bytes are interpolated between the last two steps.
+The hidden items' frequency is the worst for that method of those tried.
 """
 
 import argparse
-import itertools
-from collections.abc import Callable
+import functools
 from pathlib import Path
 
 import numpy as np
 
-from beam_fk.sketches._game.finder import GameFinder
-from beam_fk.sketches._pick_and_drop.finder import PickAndDropFinder
-from beam_fk.sketches._recursive_sum.levels import Finder
-from beam_fk.sketches._toolkit.format import Writer
-from beam_fk.sketches._toolkit.hashing import derive, mix_all
-from benchmarks.large_moments import HEAVY, heavy_frequency, with_heavy_item
+from benchmarks.large_moments import Outcome, measure
 from benchmarks.tables import print_table
+from testbed.hidden_items import copies_for, hidden
 
-FINDERS = {"pick-and-drop": PickAndDropFinder, "game": GameFinder}
-_STOPS = 60
+METHODS = {3: ("recursive", "pick-and-drop"), 4: ("recursive", "pick-and-drop", "game")}
+TARGET = 0.15
+_STEP = 1.5
+_LARGEST_EPSILON = 0.99
 
 
-def trial(finder: Finder, n: int, p: float, head: int, seed: int) -> tuple[bool, int]:
-    """Return whether the item was found, and the finder's size. It starts on `head` items."""
-    copies, salt = heavy_frequency(n, p), derive(seed, "keys")
-    keys = mix_all(with_heavy_item(n, copies, "evenly", seed).view(np.uint64), salt)
-    finder.start(*np.unique(keys[:head], return_counts=True))
-    size = 0
-    for start, stop in itertools.pairwise(
-        np.geomspace(head, len(keys), _STOPS).round().astype(int)
-    ):
-        finder.feed(keys[start:stop], np.ones(stop - start, np.int64), int(stop))
-        finder.write(writer := Writer())
-        size = max(size, len(writer.data))
-    core = finder.core()
-    top, heavy = core.counts.argmax(), mix_all(np.array([HEAVY]).view(np.uint64), salt)[0]
-    return core.keys[top] == heavy and abs(core.counts[top] - copies) <= copies / 10, size
+def outcome_at(method: str, p: int, n: int, epsilon: float, options: argparse.Namespace) -> Outcome:
+    streams = [functools.partial(hidden, n, 3, copies_for(n, p, share)) for share in options.shares]
+    outcomes = [measure(method, p, epsilon, make, options.seeds) for make in streams]
+    return max(outcomes, key=lambda outcome: outcome.half_width)
 
 
 def bytes_needed(
-    make: Callable[[int, np.uint64], Finder], n: int, p: float, seeds: int, budget: int
-) -> tuple[int, int]:
-    """Return the first budget from `budget` up that is enough, and its bytes."""
+    method: str, p: int, n: int, epsilon: float, options: argparse.Namespace
+) -> tuple[float, float]:
+    """Search from `epsilon`. Return the last that was enough, and the bytes at the target."""
+    last = outcome_at(method, p, n, epsilon, options)
+    enough = last.half_width <= TARGET
     while True:
-        misses = size = 0
-        for seed in range(seeds):
-            finder = make(budget, derive(seed, "finder"))
-            found, stored = trial(finder, n, p, min(budget // 2, n // 2), seed)
-            misses, size = misses + (not found), max(size, stored)
-            if misses > seeds / 10:
-                break
-        else:
-            return budget, size
-        budget = round(budget * 2**0.5)
+        trial = min(epsilon * _STEP, _LARGEST_EPSILON) if enough else epsilon / _STEP
+        if trial == epsilon:
+            return epsilon, last.stored
+        outcome = outcome_at(method, p, n, trial, options)
+        if (outcome.half_width <= TARGET) != enough:
+            narrow, wide = (last, outcome) if enough else (outcome, last)
+            sizes = np.log([narrow.stored, wide.stored])
+            size = np.interp(TARGET, [narrow.half_width, wide.half_width], sizes)
+            return min(epsilon, trial), float(np.exp(size))
+        epsilon, last = trial, outcome
 
 
-def plot(ns: list[int], sizes: dict[str, list[int]], p: float, path: Path) -> None:
+def plot(ns: list[int], sizes: dict[tuple[int, str], list[float]], path: Path) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(6, 4), layout="constrained")
-    axes = figure.subplots()
-    for (name, needed), marker in zip(sizes.items(), "os", strict=True):
-        axes.loglog(ns, needed, marker=marker, label=name)
-    slope = (np.array(ns) / ns[-1]) ** (1 - 2 / p)
-    middle = np.sqrt(np.prod([needed[-1] for needed in sizes.values()], dtype=float))
-    axes.loglog(ns, middle * slope, "--", color="grey", label="$n^{1-2/p}$, scaled")
-    axes.set(xlabel="distinct items, n", ylabel="stored bytes")
-    axes.set_title(f"Bytes needed to find the heavy item (p = {p:g})")
-    axes.legend(frameon=False)
+    styles = {"recursive": "C0o-", "pick-and-drop": "C1s-", "game": "C2^-"}
+    figure = Figure(figsize=(9, 4), layout="constrained")
+    for axes, (p, methods) in zip(figure.subplots(1, 2, sharey=True), METHODS.items(), strict=True):
+        for method in methods:
+            axes.loglog(ns, sizes[p, method], styles[method], label=method)
+        law = 0.6 * sizes[p, methods[-1]][-1] * (np.array(ns) / ns[-1]) ** (1 - 2 / p)
+        axes.loglog(ns, law, "--", color="grey", label="the papers' slope, $n^{1-2/p}$")
+        axes.set(xlabel="distinct items, n", title=f"$F_{p}$ with three hidden items")
+        axes.legend(frameon=False, loc="upper left")
+    figure.axes[0].set_ylabel(f"stored bytes for a half-width of {TARGET:.0%}")
     figure.savefig(path, dpi=100)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("-p", type=float, default=4)
-    parser.add_argument("--seeds", type=int, default=30)
-    parser.add_argument("--up-to", type=int, default=7, help="the last n is 10 to this power")
+    parser.add_argument("--seeds", type=int, default=9)
+    parser.add_argument(
+        "--items", type=int, nargs="+", default=[10**5, 10**6, 10**7], help="each n"
+    )
+    parser.add_argument(
+        "--shares", type=float, nargs="+", default=[1 / 3], help="a hidden item's f^p over n"
+    )
     parser.add_argument("--plot", type=Path, metavar="FILE.png")
     options = parser.parse_args()
-    ns = [round(10 ** (half / 2)) for half in range(8, 2 * options.up_to + 1)]
-    sizes: dict[str, list[int]] = {name: [] for name in FINDERS}
-    for name, make in FINDERS.items():
-        budget = 64
-        for n in ns:
-            budget, size = bytes_needed(make, n, options.p, options.seeds, budget)
-            sizes[name].append(size)
-    rows = [
-        [f"{n:,}", f"{n ** (1 - 2 / options.p):,.0f}", f"{old:,}", f"{new:,}", f"{new / old:.2f}"]
-        for n, old, new in zip(ns, *sizes.values(), strict=True)
-    ]
-    print_table("Bytes needed", ["n", "n^(1−2/p)", *FINDERS, "ratio"], rows)
+    ns, sizes, rows = options.items, {}, []
+    for p, methods in METHODS.items():
+        for method in methods:
+            epsilon, needed = 0.3, []
+            for n in ns:
+                epsilon, size = bytes_needed(method, p, n, epsilon, options)
+                needed.append(size)
+            sizes[p, method], slope = needed, np.polyfit(np.log(ns), np.log(needed), 1)[0]
+            rows.append([method, p, *(f"{size / 1000:,.0f}" for size in needed), f"{slope:.2f}"])
+    print_table("KB needed", ["method", "p", *(f"n = {n:,}" for n in ns), "slope"], rows)
     if options.plot:
-        plot(ns, sizes, options.p, options.plot)
+        plot(ns, sizes, options.plot)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Large moments by the heavy-element game and the martingale sketch."""
+"""Large moments by the heavy-element game."""
 
 from beam_fk.sketches._game.method import METHOD
 

@@ -1,108 +1,56 @@
 import numpy as np
 import pytest
 
-from beam_fk.sketches._game import players
-from beam_fk.sketches._game.finder import SEQUENCE, Game
-from beam_fk.sketches._game.teams import Rookies
-from beam_fk.sketches._toolkit.format import Writer
-from benchmarks.heavy_item_bytes import FINDERS, bytes_needed
-
-SEED = np.uint64(0)
+from beam_fk.sketches._game import rounds
+from beam_fk.sketches._large_moments import FULL_BITS
+from tests.sketches.building import sketch_of
 
 
-def lone_items(n, seed=0):
-    return np.random.default_rng(seed).integers(2**10, 2**63, n).astype(np.uint64)
+def samples_of(sketch):
+    return sketch.internal.state.samples
 
 
-def feed(game, keys, weight=1, distinct=10**6):
-    game.feed(np.array(keys, np.uint64), np.full(len(keys), weight), distinct)
+def test_each_group_has_one_winner():
+    for seed in range(20):
+        wins = rounds.winners(np.array([0.5, 0.5, 1, 0.2, 0.3, 0.5, 0.5, 0.5]), np.uint64(seed))
+        assert [wins[:2].sum(), wins[2], wins[3:6].sum(), wins[6:].sum()] == [1, 1, 1, 1]
 
 
-def test_a_signature_grows_into_an_id_in_three_phases():
-    game = Game(2**14, SEED, SEQUENCE[0])
-    feed(game, [7])
-    assert (np.count_nonzero(game.rookies.seats), game.veterans.size) == (1, 0)
-    feed(game, [7])
-    assert not game.rookies.seats.any()
-    assert game.veterans.players[["id", "old", "new"]].tolist() == [(0, 2, 0)]
-    feed(game, [7], 5)
-    assert game.veterans.players[["id", "old", "new"]].tolist() == [(7, 2, 5)]
-    assert (game.core().lower, game.core().counts) == (5, 7)
-    feed(game, [7], 20_000)
-    assert game.veterans.players[["id", "old", "new"]].tolist() == [(7, 0, 20_005)]
-    assert game.core().upper >= 20_007
+def test_a_player_wins_with_its_own_chance():
+    chances = np.array([0.1, 0.8, 0.45, 1, 0.3, 0.6, 0.25])
+    wins = np.array([rounds.winners(chances, np.uint64(seed * 7919)) for seed in range(8000)])
+    assert wins.mean(axis=0) == pytest.approx(chances, abs=0.02)
+    assert set(wins.sum(axis=1)) == {3, 4}
 
 
-def test_teams_of_lone_items_shrink_round_by_round():
-    budget = 3000
-    game = Game(budget, SEED, SEQUENCE[0])
-    feed(game, lone_items(8 * budget))
-    assert game.row == 8
-    newest, second, third, oldest = (
-        np.count_nonzero(game.rookies.seats[:, team % 4]) for team in (8, 7, 6, 5)
+def test_a_team_of_lone_items_is_halved_in_each_round():
+    rookies = samples_of(sketch_of(np.arange(300_000), method="game", epsilon=0.9)).lone
+    ages = rookies.born[-1] - rookies.born
+    assert ages.max() > 128
+    assert rookies.scales.tolist() == [2 ** max(int(age).bit_length() - 2, 0) for age in ages]
+    assert rookies.total == pytest.approx(300_000, rel=0.01)
+
+
+def test_a_rookie_who_counts_a_second_copy_learns_its_id():
+    sketch = sketch_of(np.arange(5000), method="game", epsilon=0.5)
+    sketch.update(["twice"])
+    assert (samples_of(sketch).lone.bits < FULL_BITS / 2).all()
+    assert "twice" not in [hitter.item for hitter in sketch.heavy_hitters(1)]
+    sketch.update(["twice"])
+    assert sketch.heavy_hitters(1)[0][:2] == ("twice", 2)
+
+
+def test_false_matches_are_as_rare_as_the_signatures_say():
+    n = 600_000
+    samples = samples_of(sketch_of(np.arange(n), method="game", epsilon=0.3))
+    copies = samples.repeats.size + samples.repeats.held.excess.sum() / 16
+    assert n / 5000 < copies < n * samples.lone.false_matches < n / 100
+
+
+def test_the_game_stores_half_the_bytes_of_pick_and_drop_for_as_many_samples():
+    game, plain = (
+        sketch_of(np.arange(400_000), method=method, p=4, epsilon=0.2)
+        for method in ("game", "pick-and-drop")
     )
-    assert newest == pytest.approx(2 * budget * (1 - np.exp(-1 / 2)), rel=0.05)
-    for after_round_1 in second, third:
-        assert after_round_1 == pytest.approx(2 * budget / 3 * (1 - np.exp(-3 / 2)), rel=0.05)
-    assert oldest == 0
-    assert game.veterans.size < budget / 100
-
-
-def test_a_round_keeps_the_best_of_each_group_that_meets_the_threshold():
-    pools = np.array([0, 4, 8, 9, 17, 18, 20, 5])
-    signatures = ((2 * pools + 1) * 2**39 // 27).astype(np.uint64)
-    veterans = np.zeros(len(pools), players.VETERAN)
-    veterans["old"], veterans["new"] = 2, [3, 9, 4, 1, 1, 5, 50, 0]
-    veterans["team"] = [1, 1, 1, 1, 1, 1, 1, 2]
-    leads, stays = pools == 20, np.ones(len(pools), bool)
-    winners = players.play_round(1, 9, 4.0, 27, signatures, veterans, leads, stays, SEED)
-    assert winners.tolist() == [1, -1, 5]
-    assert pools[stays].tolist() == [4, 18, 20, 5]
-
-
-def test_rookies_compete_in_threes_and_lose_to_a_veteran():
-    seats = np.zeros((11, 4), np.uint16)
-    seats[:, 2] = [2, 5, 3, 1, 1, 0, 9, 2, 2, 0, 4]
-    winners = np.array([-1, -1, 0, -1], np.int32)
-    assert players.play_rookies(seats, 2, 2, winners, SEED) == 9
-    assert seats[:, 2].tolist() == [0, 5, 0, 0, 0, 0, 0, 0, 0, 0, 4]
-
-
-def test_rescaling_keeps_signatures_and_empty_seats():
-    rookies = Rookies(3, 1)
-    rookies.seats[:, 0] = [0, 0xABC1, 0xABCB]
-    rookies.rescale(1, 2)
-    assert rookies.seats[:, 0].tolist() == [0, 0xABC1, 0xABC6]
-    rookies.rescale(4, 1)
-    assert rookies.seats[:, 0].tolist() == [0, 0xABC4, 0xABCF]
-
-
-def test_the_bar_follows_the_crowd_up_and_down():
-    game = Game(1000, SEED, SEQUENCE[0])
-    feed(game, lone_items(20_000), 50, 20_000)
-    assert 32 <= game.bar <= 96
-    assert game.unit > 1
-    feed(game, lone_items(1_000_000, 1), 1, 10**8)
-    assert game.bar < 12
-
-
-@pytest.mark.parametrize("rules", SEQUENCE)
-def test_every_game_of_the_sequence_finds_a_burst(rules):
-    game, others = Game(4000, SEED, rules), lone_items(100_000)
-    feed(game, np.insert(others, 50_000, np.full(3000, 7, np.uint64)), distinct=100_000)
-    core = game.core()
-    top = core.counts.argmax()
-    assert core.keys[top] == 7
-    assert 2700 <= core.lower[top] <= 3000
-
-
-def test_a_player_is_stored_in_under_three_bytes():
-    game = Game(8000, SEED, SEQUENCE[0])
-    feed(game, lone_items(200_000), distinct=200_000)
-    game.write(writer := Writer())
-    assert len(writer.data) < 3 * np.count_nonzero(game.rookies.seats)
-
-
-def test_the_game_finds_a_heavy_item_in_half_the_bytes_of_pick_and_drop():
-    needed = {name: bytes_needed(make, 100_000, 4, 10, 512)[1] for name, make in FINDERS.items()}
-    assert needed["game"] <= needed["pick-and-drop"] / 2
+    each = [len(sketch.to_bytes()) / samples_of(sketch).lone.size for sketch in (game, plain)]
+    assert each[0] < 3 < 6 < each[1]

@@ -1,84 +1,58 @@
 import numpy as np
 import pytest
 
-from beam_fk.sketches._pick_and_drop.finder import PickAndDropFinder, _choices
-from beam_fk.sketches._pick_and_drop.samplers import Samplers
+from beam_fk.sketches._large_moments import FULL_BITS, Budget, Samples
+from beam_fk.sketches._large_moments.repeats import PARTS
+from beam_fk.sketches._large_moments.samples import Updates
+from beam_fk.sketches._pick_and_drop import samplers
+from beam_fk.sketches._toolkit import frozen
 
 
-def algorithm_1(matrix, columns, rate):
-    """The paper's sampler, line by line. `columns[i]` is its random choice I_i."""
-    held = counter = age = None
-    for row, column in zip(matrix, columns, strict=True):
-        local = row[column]
-        local_counter = row[column:].count(local)
-        if held is None or counter < max(rate * age, local_counter):
-            held, counter, age = local, local_counter, 1
-        else:
-            counter, age = counter + row.count(held), age + 1
-    return held, counter
+def run(matrix, budget):
+    samples, rates = Samples(np.uint64(0)), []
+    for row in matrix:
+        samples.open_row(len(row), FULL_BITS)
+        samples.scan(Updates(frozen(row.astype(np.uint64)), frozen(np.ones(len(row), int))), 0)
+        samples.lone.sort_open_row()
+        rates.append(samplers.drop(samples, budget))
+        samples.exposure.next_row(rates[-1])
+    return samples, rates
 
 
-def run(matrix, columns, rate, as_runs=False):
-    """Return each sampler's (S, C). `columns[i, k]` is sampler k's choice in row i."""
-    count = columns.shape[1]
-    samplers = Samplers(count)
-    for number, row in enumerate(matrix.astype(np.uint64)):
-        samplers.drop_slow(np.full(count, float(rate)), number)
-        samplers.aim(columns[number], np.arange(count))
-        starts = np.flatnonzero(np.append(True, (row[1:] != row[:-1]) | (not as_runs)))
-        samplers.scan(row[starts], np.diff(starts, append=len(row)), 0, number)
-        samplers.judge(np.ones(count, bool))
-    state = samplers.state
-    return list(zip(samplers.keys[state["held"]].tolist(), state["counter"].tolist(), strict=True))
-
-
-@pytest.mark.parametrize("as_runs", [False, True])
-@pytest.mark.parametrize("rate", [0, 1, 2.5, 7])
-def test_every_sampler_equals_algorithm_1(rate, as_runs):
-    random = np.random.default_rng(0)
-    for _ in range(40):
-        rows, length = random.integers(1, 15), random.integers(1, 40)
-        matrix = random.zipf(random.uniform(1.2, 3), (rows, length)) % 50
-        columns = random.integers(length, size=(rows, 25))
-        expected = [algorithm_1(matrix.tolist(), choices, rate) for choices in columns.T]
-        assert run(matrix, columns, rate, as_runs) == expected
-
-
-@pytest.mark.parametrize("placement", ["evenly", "at random", "one row"])
-def test_the_success_rate_meets_theorem_2_1(placement):
-    rows, length, copies, count = 100, 10_000, 500, 10_000
-    random = np.random.default_rng(1)
-    stream = np.arange(1, rows * length + 1)
-    places = {
-        "evenly": np.arange(copies) * (len(stream) // copies),
-        "at random": random.choice(len(stream), copies, replace=False),
-        "one row": 40 * length + random.choice(length, copies, replace=False),
+def test_with_one_scale_a_sample_is_dropped_once_its_counter_is_below_lambda_q(monkeypatch):
+    """Each row has new items, and then copies of the items of earlier rows."""
+    rate, random = 0.7, np.random.default_rng(0)
+    monkeypatch.setattr(samplers, "rate_for", lambda paces, wanted: rate)
+    monkeypatch.setattr(samplers, "picked_at_larger_scales", lambda chances, seed: chances >= 1)
+    matrix, held = [random.integers(400, size=60) for _ in range(40)], {}
+    for row in matrix:
+        for item in row.tolist():
+            counter, age = held.get(item, (0, 0))
+            held[item] = counter + 1, age
+        # An item with C copies is held by a sampler whose rows are C times as long.
+        held = {item: (c, q + 1) for item, (c, q) in held.items() if c >= rate * (q + 1) / c}
+    samples, _ = run(matrix, Budget(60, 400))
+    repeats = samples.repeats.held
+    assert dict(zip(repeats.keys.tolist(), repeats.counts.tolist(), strict=True)) == {
+        item: counter for item, (counter, _) in held.items() if counter > 1
     }
-    stream[places[placement]] = 0
-    ends = run(stream.reshape(rows, length), random.integers(length, size=(rows, count)), 1)
-    counters = [counter for item, counter in ends if item == 0]
-    assert len(counters) / count >= copies / (2 * length)
-    assert max(counters) <= copies
+    assert 0 < samples.lone.size == sum(counter == 1 for counter, _ in held.values())
 
 
-def test_a_frequent_item_captures_only_one_exclusive_sampler():
-    samplers = Samplers(10, exclusive=True)
-    samplers.aim(np.arange(10), np.arange(10))
-    samplers.scan(np.array([7, 8], np.uint64), np.array([9, 1]), 0, 0)
-    samplers.judge(np.ones(10, bool))
-    assert samplers.state["counter"].tolist() == [9] + [0] * 8 + [1]
+def test_a_lone_sample_lasts_q_rows_with_the_chance_one_over_lambda_q():
+    samples, rates = run(np.arange(60 * 2000).reshape(60, 2000), Budget(2000, 20_000))
+    lone = samples.lone
+    assert lone.size == pytest.approx(1.5 * 2000 * (1 + np.log(11)), rel=0.03)
+    assert lone.scales == pytest.approx(np.maximum(rates[-1] * (60 - lone.born), 1), rel=0.05)
+    assert lone.sizes * lone.scales == pytest.approx(2000, rel=0.4)
+    assert lone.total == pytest.approx(60 * 2000, rel=0.05)
 
 
-def test_a_sampler_of_scale_delta_picks_one_uniform_column_in_delta_rows():
-    finder, stride = PickAndDropFinder(64, np.uint64(0)), 4
-    assert np.unique(finder.scales).tolist() == [1, 2, 4, 8, 16]
-    picked = [[] for _ in finder.scales]
-    for row in range(3200):
-        picks, pickers = _choices(finder.scales, 64, stride, row, np.uint64(1), np.uint64(row * 77))
-        for column, sampler in zip(picks.tolist(), pickers.tolist(), strict=True):
-            picked[sampler].append(row * 64 * stride + column)
-    for scale, places in zip(finder.scales, picked, strict=True):
-        rows, columns = np.divmod(places, scale * 64 * stride)
-        assert rows.tolist() == list(range(3200 // scale))
-        quarters = np.bincount(columns // (scale * 16 * stride)) / len(rows)
-        assert np.abs(quarters - 1 / 4).max() < 2 / np.sqrt(len(rows))
+def test_no_count_exceeds_the_truth_and_the_excess_makes_up_for_the_rest():
+    matrix = np.random.default_rng(0).integers(20_000, size=(100, 2000))
+    samples, _ = run(matrix, Budget(500, 20_000))
+    held = samples.repeats.held
+    assert (held.counts <= np.bincount(matrix.ravel())[held.keys]).all()
+    assert held.counts.sum() + samples.lone.size < matrix.size / 4
+    weights = held.counts.sum() + held.excess.sum() / PARTS + samples.lone.total
+    assert weights == pytest.approx(matrix.size, rel=0.05)

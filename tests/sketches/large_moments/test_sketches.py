@@ -1,6 +1,9 @@
 """What `pick-and-drop` and `game` both promise."""
 
+import gc
 import itertools
+import sys
+import weakref
 
 import numpy as np
 import pytest
@@ -9,19 +12,19 @@ from beam_fk import sketches
 from beam_fk.sketches._core import snapshot
 from beam_fk.sketches._core.envelope import seal
 from beam_fk.sketches._toolkit.format import Writer
-from benchmarks.large_moments import HEAVY, SKETCHES, heavy_frequency, with_heavy_item
+from testbed.hidden_items import PLACEMENTS, SKETCHES, copies_for, hidden
 from testbed.streams import stream, zipf
 from tests.sketches.building import holds, sketch_of
 
 
 @pytest.fixture(params=["pick-and-drop", "game"])
 def small(request):
-    """The arguments of a sketch that a short stream takes through many rows and levels."""
+    """The arguments of a sketch that a short stream takes through many rows."""
     return {"method": request.param, "p": 4, "epsilon": 0.5}
 
 
 def mixed_stream(n):
-    """Items and weights whose scale changes twice, so that the strides and the bar move."""
+    """Items and weights whose scale changes twice, so that λ rises and falls."""
     random = np.random.default_rng(0)
     weights = random.geometric(np.repeat([0.9, 0.03, 0.6], n // 3))
     return zipf(0.7, len(weights), n), weights
@@ -47,7 +50,7 @@ def test_a_weight_is_that_many_copies_in_a_row(small):
 
 
 def test_queries_change_nothing_and_seeds_do(small):
-    items = zipf(0.7, 20_000, 20_000)
+    items = zipf(0.3, 60_000, 60_000)
     sketch = sketch_of(items[:9000], **small)
     sketch.moment(), sketch.heavy_hitters()
     sketch.update(items[9000:])
@@ -92,13 +95,37 @@ def test_heavy_hitters_are_the_users_values_with_true_bounds(small):
         assert count <= frequency or small["method"] == "game"
 
 
+def test_every_leader_has_its_name_however_small_the_batches(small):
+    items, sketch = zipf(0.4, 30_000, 12_000), sketches.create(**small | {"epsilon": 0.9})
+    for part in np.array_split(items.astype(str), 300):
+        sketch.update(part)
+    whole = sketch_of(items.astype(str), **small | {"epsilon": 0.9})
+    assert sketch.heavy_hitters(2000) == whole.heavy_hitters(2000)
+    assert len(whole.heavy_hitters(2000)) > 900
+
+
+def test_there_are_heavy_hitters_where_nothing_repeats(small):
+    hitters = sketch_of(np.arange(50_000), **small).heavy_hitters(10)
+    assert len(hitters) == 10
+    assert all(0 <= item < 50_000 and lower == 1 <= upper for item, _, lower, upper in hitters)
+
+
 @pytest.mark.parametrize(("method", "p"), SKETCHES)
 def test_the_heavy_item_is_found_wherever_it_comes(method, p):
-    copies = heavy_frequency(1_000_000, p)
-    for seed, placement in enumerate(["evenly", "one burst", "first tenth", "last tenth"]):
-        items = with_heavy_item(1_000_000, copies, placement, seed)
+    copies = copies_for(200_000, p, 100)
+    for seed, placement in enumerate(PLACEMENTS):
+        items = hidden(200_000, 1, copies, placement, seed).items
         (top,) = sketch_of(items, method=method, p=p, epsilon=0.1, seed=seed).heavy_hitters(1)
-        assert (top.item, top.count) == (HEAVY, pytest.approx(copies, rel=0.1))
+        assert (top.item, top.count) == (-1, pytest.approx(copies, rel=0.1))
+
+
+@pytest.mark.parametrize(("method", "p"), SKETCHES[:3])
+@pytest.mark.parametrize("items", [0, 3])
+def test_hidden_items_leave_a_half_width_under_15_percent(method, p, items):
+    data = hidden(1_000_000, items, copies_for(1_000_000, p, 1 / 3))
+    estimate = sketch_of(data.items, method=method, p=p, epsilon=0.1).moment()
+    assert holds(estimate, data.moment(p))
+    assert estimate.upper - estimate.lower <= 0.3 * estimate.value
 
 
 @pytest.mark.parametrize("order", ["shuffled", "sorted"])
@@ -106,34 +133,48 @@ def test_the_heavy_item_is_found_wherever_it_comes(method, p):
 def test_moments_are_within_epsilon(method, p, order):
     held = 0
     for seed, name in enumerate(["zipf 0.8", "uniform", "planted", "equal", "lognormal"]):
-        data = stream(name, order, scale=0.2)
-        sketch = sketch_of(data.items, data.weights, method=method, p=p, epsilon=0.1, seed=seed)
+        data = stream(name, order, scale=0.1)
+        sketch = sketch_of(data.items, data.weights, method=method, p=p, epsilon=0.2, seed=seed)
         assert not sketch.moment().exact
         assert sketch.moment().value == pytest.approx(data.moment(p), rel=0.1)
         held += holds(sketch.moment(), data.moment(p))
     assert held >= 4
 
 
-@pytest.mark.parametrize(("needles", "copies"), [(1, 12), (1, 25), (4, 14), (40, 8)])
-def test_intervals_hold_items_too_slow_to_be_counted(small, needles, copies):
-    n, held = 40_000, 0
-    for seed in range(20):
-        phases = np.random.default_rng(seed).random((needles, 1))
-        places = ((np.arange(copies) + phases) / copies * n).astype(int).ravel()
-        items = np.insert(np.arange(n), places, np.repeat(n + np.arange(needles), copies))
-        held += holds(sketch_of(items, seed=seed, **small).moment(), n + needles * copies**4)
-    assert held >= 18
+@pytest.mark.parametrize(
+    ("items", "copies", "placement"),
+    [(1, 5, "evenly"), (3, 14, "evenly"), (40, 5, "at random"), (2, 20, "trickle and burst")],
+)
+def test_intervals_hold_items_too_slow_to_be_counted(small, items, copies, placement):
+    held, arguments = 0, small | {"epsilon": 0.9}
+    for seed in range(30):
+        data = hidden(30_000, items, copies, placement, seed)
+        held += holds(sketch_of(data.items, seed=seed, **arguments).moment(), data.moment(4))
+    assert held >= 27
 
 
-@pytest.mark.parametrize(("method", "p"), [("pick-and-drop", 4), ("game", 6)])
-def test_ten_million_items_fit_in_2_mib(method, p):
-    sketch = sketches.create(method, p, 0.1)
-    for start in range(0, 10**7, 10**6):
-        sketch.update(np.arange(start, start + 10**6))
-    size = len(sketch.to_bytes())
-    assert size < 2 * 2**20
-    assert size / 2 < sketch.internal.stored_bytes() < size * 2
-    assert holds(sketch.moment(), 10**7)
+@pytest.mark.parametrize(("method", "p"), SKETCHES[:3])
+def test_the_budget_grows_as_the_papers_say(method, p):
+    sketch, sizes = sketches.create(method, p, 0.4), []
+    for items in np.arange(100_000), np.arange(100_000, 1_000_000):
+        sketch.update(items)
+        sizes.append(len(sketch.to_bytes()))
+    assert np.log10(sizes[1] / sizes[0]) == pytest.approx(1 - 2 / p + 0.05, abs=0.15)
+    assert sizes[1] / 2 < sketch.internal.stored_bytes() < sizes[1] * 2
+
+
+def test_a_state_occupies_what_it_uses_and_is_freed_at_once(small):
+    sketch = sketch_of(np.arange(40_000), method=small["method"], p=4)
+    assert sys.getsizeof(sketch) < 60 * 40_000
+    assert sys.getsizeof(sketches.from_bytes(sketch.to_bytes())) < 20 * 40_000
+    gc.disable()
+    try:
+        parts = vars(sketch.internal.state)
+        alive = [weakref.ref(parts[name]) for name in ("samples", "base", "leaders")]
+        del sketch, parts
+        assert [each() for each in alive] == [None] * 3
+    finally:
+        gc.enable()
 
 
 @pytest.mark.parametrize(("method", "p"), [("pick-and-drop", 2.9), ("game", 3)])
