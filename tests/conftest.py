@@ -14,8 +14,13 @@ _SPECIAL = {"dataflow": "test_dataflow.py", "install": "test_installed.py"}
 def pytest_addoption(parser):
     parser.addoption(
         "--runner",
-        choices=("local", "flink", "prism", "dataflow"),
+        choices=("local", "flink", "prism", "interactive", "dataflow"),
         help="fetch this runner and run the conformance suite on it (dataflow: a dry run)",
+    )
+    parser.addoption(
+        "--whole-matrix",
+        action="store_true",
+        help="run every case of the conformance matrix, and not only its fixed sample",
     )
     parser.addoption(
         "--install-on",
@@ -43,6 +48,8 @@ def pytest_configure(config):
 def pytest_ignore_collect(collection_path, config):
     """Each option selects its own tests. With neither, the suite runs locally among the rest."""
     choice = "install" if config.getoption("install_on") else config.getoption("runner")
+    if choice == "interactive" and _CONFORMANCE in collection_path.parents:
+        return collection_path.name != "test_matrix.py" or None
     if _CONFORMANCE in collection_path.parents:
         wanted = _SPECIAL.get(choice)
         special = collection_path.name if collection_path.name in _SPECIAL.values() else None

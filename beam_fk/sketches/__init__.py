@@ -9,9 +9,19 @@ from beam_fk.sketches._core import (
     create,
     from_bytes,
 )
+from beam_fk.sketches._store import read
 
-__all__ = ["Estimate", "HeavyHitter", "Overlap", "ProfileResult", "Sketch", "create", "from_bytes"]
+__all__ = [
+    "Estimate",
+    "HeavyHitter",
+    "Overlap",
+    "ProfileResult",
+    "Sketch",
+    "create",
+    "from_bytes",
+    "read",
+]
 
 # So that pickles name the public place, which never moves.
-for _each in (Estimate, HeavyHitter, Overlap, ProfileResult, Sketch, create, from_bytes):
+for _each in (Estimate, HeavyHitter, Overlap, ProfileResult, Sketch, create, from_bytes, read):
     _each.__module__ = __name__

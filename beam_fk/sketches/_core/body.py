@@ -154,7 +154,8 @@ class Body:
             ours.merge(cast(LinearState, other.sketched()), sign, totals)
         self._totals = totals
         self._missing += sign * other.missing
-        self.marks += other.marks
+        # A difference repeats neither side, and the empty mark says so.
+        self.marks = self.marks + other.marks if sign > 0 else (b"",)
 
     def check_alike(self, other: "Body", verb: str) -> None:
         ours, theirs = self.parameters, other.parameters
