@@ -26,7 +26,7 @@ _SHARES = 0.5 ** np.minimum(np.arange(1, DEEPEST + 2), DEEPEST)
 
 
 class _Strata(NamedTuple):
-    """The levels that are read as bitmaps, and then all those whose items are listed."""
+    """The levels that are read as bitmaps, and then the tail."""
 
     shares: Floats  # Of all items.
     bits: int
@@ -103,17 +103,14 @@ def _interval(value: float, at: Callable[[float], float], sure: float, least: fl
 def _compare(left: Summary, right: Summary) -> tuple[_Strata, Floats]:
     """Return the strata, and each one's count of shared items and of either side's own."""
     sides, bits = (left, right), TRACE_BITS * left.layout.width
+    depth = max(left.sample_depth, right.sample_depth)
+    ours = theirs = np.zeros((0, left.layout.width), np.uint8)
     if left.counters.traced and right.counters.traced:
-        depth = max(left.depth, right.depth)
-        listed = np.arange(DEEPEST + 1) >= depth
-        ours, theirs = (side.linear(depth).traces for side in sides)
-    else:
-        listed = left.counters.complete() & right.counters.complete()
-        ours = theirs = np.zeros((0, left.layout.width), np.uint8)
-    a, b = (side.candidates.keys[listed[side.levels]] for side in sides)
+        ours, theirs = (side.linear(depth).traces[:depth] for side in sides)
+    a, b = (side.candidates.keys[side.levels >= depth] for side in sides)
     union = np.append(_items_behind(ours | theirs), len(np.union1d(a, b)))
     first, second = np.append(_items_behind(ours), len(a)), np.append(_items_behind(theirs), len(b))
-    shares = np.append(_SHARES[: len(ours)], _SHARES[listed].sum())
+    shares = np.append(_SHARES[: len(ours)], 0.5**depth)
     return _Strata(shares, bits), np.array([first + second - union, union - second, union - first])
 
 

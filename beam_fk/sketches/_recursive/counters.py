@@ -93,11 +93,12 @@ class Counters(NamedTuple):
         _find_empty(self.planes.reshape(self.depth, ROWS * self.layout.width), complete)
         return complete
 
-    def untouched(self, keys: Keys) -> Bools:
-        """For each key, whether it is certain that the counters hold nothing of it."""
-        untouched = np.empty(len(keys), bool)
-        _untouched(self.traces, self.salt, self.complete(), frozen(keys), untouched)
-        return untouched
+    def left_no_trace(self, keys: Keys) -> Bools:
+        """For each key, whether the traces prove that the counters hold nothing of it."""
+        clear = np.zeros(len(keys), bool)
+        if self.traced:
+            _find_clear(self.traces, self.salt, frozen(keys), clear)
+        return clear
 
 
 def noise_of(planes: Planes) -> Floats:
@@ -149,11 +150,9 @@ def _find_empty(levels: Planes, empty: Bools) -> None:
 
 
 @bare_kernel
-def _untouched(traces: Bytes, salt: np.uint64, complete: Bools, keys: Keys, out: Bools) -> None:
+def _find_clear(traces: Bytes, salt: np.uint64, keys: Keys, clear: Bools) -> None:
     for i in range(len(keys)):
         hashed = mix(keys[i] ^ salt)
         level = level_of(hashed, DEEPEST)
-        out[i] = complete[level]
-        if traces.shape[1] and level < len(traces):
-            column, bit = trace(hashed, traces.shape[1])
-            out[i] |= not traces[level, column] & bit
+        column, bit = trace(hashed, traces.shape[1])
+        clear[i] = level >= len(traces) or not traces[level, column] & bit

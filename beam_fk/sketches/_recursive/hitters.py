@@ -15,7 +15,7 @@ _MOST_ON_TRUST = 0.125
 
 
 def frequency(reading: Reading, key: np.uint64) -> Estimate:
-    found = reading.look_up(np.array([key]))
+    found = reading.look_up(np.array([key]), by_traces=True)
     if found.exact[0]:
         return exactly(found.listed[0])
     (lower,), (upper,) = _bounds(reading, found, np.maximum(Z * found.deviations, 1))
@@ -23,7 +23,7 @@ def frequency(reading: Reading, key: np.uint64) -> Estimate:
 
 
 def counts_of(reading: Reading, keys: Keys) -> Ints:
-    found = reading.look_up(keys)
+    found = reading.look_up(keys, by_traces=True)
     counts = _rounded(found, found.unlisted)
     return counts if reading.signed else np.maximum(counts, found.seen)
 
@@ -33,7 +33,7 @@ def among(reading: Reading, items: Batch, k: int) -> list[HeavyHitter]:
 
 
 def heaviest(reading: Reading, k: int) -> list[HeavyHitter]:
-    found = reading.candidates
+    found = reading.look_up(reading.summary.candidates.keys, by_traces=True)
     most = (1 + _MOST_ON_TRUST) * np.abs(found.listed)
     counts = _rounded(found, np.clip(found.unlisted, -most - found.listed, most - found.listed))
     counts = counts if reading.signed else np.maximum(counts, found.seen)
@@ -56,7 +56,7 @@ def _top(reading: Reading, items: Batch, counts: Ints, k: int, chosen: bool) -> 
     rows = ranked(items.keys, counts, k)
     rows = rows[counts[rows] != 0]
     items, counts = items.take(rows), counts[rows]
-    found = reading.look_up(items.keys)
+    found = reading.look_up(items.keys, by_traces=True)
     margin = Z * found.deviations
     widest = np.maximum(margin, reading.thresholds[found.levels] * (chosen & ~found.exact))
     below, above = np.where(counts > 0, widest, margin), np.where(counts > 0, margin, widest)

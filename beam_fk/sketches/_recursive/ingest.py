@@ -158,12 +158,6 @@ def _leave_trace(traces: Bytes, hashed: np.uint64, level: np.uint64) -> None:
         traces[level, column] |= bit
 
 
-@inline
-def _left_no_trace(traces: Bytes, hashed: np.uint64, level: np.uint64) -> bool:
-    column, bit = trace(hashed, traces.shape[1])
-    return traces.shape[1] > 0 and not traces[level, column] & bit
-
-
 @bare_kernel
 def _count_row(row: int, count: np.uint64, planes: Planes, scratch: Scratch) -> None:
     """Add the misses to one row of counters, each of which then votes on its key's size."""
@@ -244,7 +238,7 @@ def ingest(
                 entry = pool.entries[number]
                 entry.key, entry.seen, entry.start, entry.size, entry.kind = keys[row], 0, 0, 0, 0
                 entry.level = level_of(hashed, DEEPEST)
-                entry.exact = floor == 0 or _left_no_trace(traces, hashed, level)
+                entry.exact = floor == 0
             entry = pool.entries[number]
             source, size = (starts[row], stops[row] - starts[row]) if len(data) else (0, 0)
             if not entry.kind and size <= longest:

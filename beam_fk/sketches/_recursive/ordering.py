@@ -1,4 +1,4 @@
-"""Sorts and joins for tens of thousands of keys, at a fraction of numpy's cost for them."""
+"""Stable sorts for tens of thousands of keys, at a fraction of numpy's cost for them."""
 
 import numpy as np
 
@@ -53,20 +53,3 @@ def _finish(keys: Keys, order: Ints) -> bool:
         if moves < 0:
             return False
     return True
-
-
-@kernel
-def pair_up(left: Keys, right: Keys) -> tuple[Keys, Ints, Ints]:
-    """Return the union of two sorted sets, and each key's row on either side, or -1."""
-    most = len(left) + len(right)
-    keys, lefts, rights = np.empty(most, _U), np.empty(most, np.int64), np.empty(most, np.int64)
-    i = j = size = 0
-    while i < len(left) and j < len(right):
-        a, b = left[_U(i)], right[_U(j)]
-        keys[size], lefts[size], rights[size] = min(a, b), i if a <= b else -1, j if b <= a else -1
-        i, j, size = i + (a <= b), j + (b <= a), size + 1
-    for row in range(i, len(left)):
-        keys[size], lefts[size], rights[size], size = left[row], row, -1, size + 1
-    for row in range(j, len(right)):
-        keys[size], lefts[size], rights[size], size = right[row], -1, row, size + 1
-    return keys[:size], lefts[:size], rights[:size]

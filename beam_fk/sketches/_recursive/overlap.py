@@ -15,7 +15,7 @@ def overlap(left: Answers, right: Answers) -> Overlap:
     shared, *own = census.split(left.summary, right.summary)
     sides, totals = (left, right), (left.moment(0), right.moment(0))
     # If all of a side's items are listed, either of its two parts gives the other.
-    listed = [side.summary.counters.complete().all() for side in sides]
+    listed = [side.summary.sample_depth == 0 for side in sides]
     for number in np.flatnonzero(listed):
         shared = narrower(shared, _rest(len(sides[number].summary.candidates), own[number]))
     for number in np.flatnonzero(listed):
@@ -38,12 +38,12 @@ def _unmatched(side: Answers, other: Answers, items: Estimate) -> Estimate:
     """Estimate the rows of the `items` that are on one side alone.
 
     The heaviest items are taken one by one. Where the other side cannot tell whether it holds one,
-    the interval allows for both. All other items are judged by the levels complete on both sides.
+    the interval allows for both. All other items are judged by the tail that both sides list.
     """
     reading, keys = side.reading, side.summary.candidates.keys
-    ours, theirs = reading.candidates, other.reading.look_up(keys)
-    complete = side.summary.counters.complete() & other.summary.counters.complete()
-    rate = 1 - (0.5 ** (1 + np.flatnonzero(~complete))).sum()
+    ours, theirs = reading.candidates, other.reading.look_up(keys, by_traces=True)
+    depth = max(side.summary.sample_depth, other.summary.sample_depth)
+    rate, heavy = 0.5**depth, RAMP * reading.thresholds.max()
     sizes, crowd = ours.sizes, int(escapes(np.array([rate]))[0])
 
     absent = theirs.exact & (theirs.listed == 0)
@@ -54,26 +54,28 @@ def _unmatched(side: Answers, other: Answers, items: Estimate) -> Estimate:
     single[np.argsort(-sizes, kind="stable")[:crowd]] = True
     single |= theirs.sizes > RAMP * other.reading.thresholds.max()
     single |= other.reading.complete.all()
-    single &= sizes > RAMP * reading.thresholds.max()
+    single &= sizes > heavy
     unknown = single & ~absent & ~present
-    sure, open_rows = sizes[single & absent].sum(), sizes[unknown].sum()
+    nameless = np.concatenate([[], *(each.sizes[each.sizes > heavy] for each in reading.towers)])
+    sure, open_rows = sizes[single & absent].sum(), sizes[unknown].sum() + nameless.sum()
+    open_items = np.count_nonzero(unknown) + len(nameless)
 
-    sample = ~single & complete[side.summary.levels]
+    sample = ~single & (side.summary.levels >= depth)
     whole, counted = side.moment(1), sizes[sample] / rate
     terms, unsure = counted * absent[sample], math.sqrt(1 - rate)
     share = terms.sum() / counted.sum() if sample.any() else 0.5
     single_noise = np.square(ours.deviations[single]).sum()
     # Two totals are known better than the sample knows them: its rows, and its unmatched items.
-    rows_left = whole.value - sizes[single].sum()
-    items_left = items.value - np.count_nonzero(single & absent) - share * unknown.sum()
+    rows_left = whole.value - sizes[single].sum() - nameless.sum()
+    items_left = items.value - np.count_nonzero(single & absent) - share * open_items
     columns = np.array([counted, absent[sample] / rate])
-    variances = [_variance(whole) + single_noise, _variance(items) + (unknown.sum() / 2) ** 2]
+    variances = [_variance(whole) + single_noise, _variance(items) + (open_items / 2) ** 2]
     errors = columns.sum(axis=1) - [rows_left, items_left]
     fit = regress(terms * unsure, columns * unsure, errors, np.array(variances))
     light = max(terms.sum() - fit.shift, 0)
 
     margin = Z * math.sqrt(fit.variance + single_noise)
-    margin += side.sample.heaviest_rows(crowd, skipped=np.count_nonzero(single))
+    margin += side.sample.heaviest_rows(crowd, skipped=np.count_nonzero(single) + len(nameless))
     lower = max(sure + max(light - margin, 0) - Z * math.sqrt(single_noise), items.lower)
     upper = min(sure + light + margin + open_rows, whole.upper)
     if reading.complete.all():

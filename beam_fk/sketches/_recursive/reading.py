@@ -33,6 +33,7 @@ class Frequencies(NamedTuple):
     listed: Ints  # That, plus what was peeled off the counters.
     unlisted: Floats
     deviations: Floats
+    reaches: Floats  # The largest of the middle three readings, without its sign.
     extremes: Ints  # On a sparse level, the least and the greatest reading; elsewhere 0.
     levels: Ints  # The tail counts as one.
     exact: Bools
@@ -69,11 +70,15 @@ class Reading:
     def candidates(self) -> Frequencies:
         return self.look_up(self.summary.candidates.keys)
 
-    def look_up(self, keys: Keys) -> Frequencies:
+    def look_up(self, keys: Keys, by_traces: bool = False) -> Frequencies:
+        """`by_traces` makes exact the keys that left no trace.
+
+        The others then read slightly high in row 0, so this is not for adding many keys up.
+        """
         summary, known = self.summary, self.summary.candidates.keys
         levels = np.minimum(summary.layout.levels(keys), summary.depth)
         seen, listed = np.zeros((2, len(keys)), np.int64)
-        exact = summary.counters.untouched(keys)
+        exact = self.complete[levels] | (by_traces and summary.counters.left_no_trace(keys))
         if len(known):
             places = np.minimum(np.searchsorted(known, keys), len(known) - 1)
             found = known[places] == keys
@@ -85,7 +90,8 @@ class Reading:
         agreed = np.clip(0, readings[1], readings[3])
         unlisted = np.where(sparse, agreed, readings[1:4].mean(axis=0))
         deviations, extremes = self._deviations[levels] * ~exact, readings[::4] * sparse
-        return Frequencies(seen, listed, unlisted, deviations, extremes, levels, exact)
+        reaches = np.maximum(-readings[1], readings[3]).astype(np.float64)
+        return Frequencies(seen, listed, unlisted, deviations, reaches, extremes, levels, exact)
 
     def _peel(self) -> None:
         """Take off only what stands out: subtracting every reading would fit the noise."""

@@ -1,6 +1,7 @@
 """The sketch at rest: the form that is merged, stored and queried."""
 
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,10 +9,12 @@ from beam_fk.sketches._core import Totals
 from beam_fk.sketches._items import Batch, Column
 from beam_fk.sketches._recursive.counters import Counters
 from beam_fk.sketches._recursive.naming import names_to_hold
-from beam_fk.sketches._recursive.ordering import pair_up
-from beam_fk.sketches._recursive.rows import DEEPEST, Layout
+from beam_fk.sketches._recursive.rows import DEEPEST, Layout, level_of
 from beam_fk.sketches._recursive.selection import select
-from beam_fk.sketches._toolkit import Bools, Ints, Keys, frozen
+from beam_fk.sketches._toolkit import Bools, Bytes, Ints, Keys, frozen, kernel, mix
+
+# Up to this size, a buffer of values is kept as it is, with the bytes that are no longer in use.
+_UNTIDY_BYTES = 512 << 10
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,8 +33,9 @@ class Summary:
     @classmethod
     def of(cls, counters: Counters, column: Column, seen: Ints, exact: Bools) -> "Summary":
         """Take over sorted candidates, with as many of their values as memory is allowed for."""
-        named = names_to_hold(column, seen) if len(column.data) else column
-        return cls(counters, Batch(column if named is column else named.compact(), seen), exact)
+        if len(column.data) > _UNTIDY_BYTES:
+            column = names_to_hold(column, seen).compact()
+        return cls(counters, Batch(column, seen), exact)
 
     @classmethod
     def of_counts(cls, layout: Layout, counts: Batch, totals: Totals) -> "Summary":
@@ -51,6 +55,14 @@ class Summary:
     def levels(self) -> Ints:
         return self.layout.levels(self.candidates.keys)
 
+    @property
+    def sample_depth(self) -> int:
+        """The level from which on the candidates are a fair sample of all items.
+
+        An earlier level may be complete too, but then perhaps because of what its items are.
+        """
+        return 0 if self.counters.complete().all() else self.depth
+
     def linear(self, depth: int | None = None) -> Counters:
         """Return the counters of every update, which no order or merge can change.
 
@@ -63,16 +75,11 @@ class Summary:
         return counters
 
     def plus(self, other: "Summary", sign: int, totals: Totals) -> "Summary":
-        ours, theirs = self.candidates, other.candidates
-        keys, lefts, rights = pair_up(frozen(ours.keys), frozen(theirs.keys))
-        seen = _at(ours.weights, lefts) + sign * _at(theirs.weights, rights)
-        exact = _at(self.exact, lefts) | self.counters.untouched(keys)
-        exact &= _at(other.exact, rights) | other.counters.untouched(keys)
+        sides = (_Side.of(self), _Side.of(other))
+        keys, seen, exact, rows = _unite(*sides, sign, self.layout.salt)
         counters = self.counters.plus(other.counters, sign, totals.mass, totals.signed)
         counters, kept = settle(counters, keys, seen, exact, totals.signed)
-        from_left = (_at(ours.column.kinds, lefts) != 0) | (rights < 0)
-        rows = np.where(from_left, lefts, rights + len(ours))[kept]
-        column = ours.column.followed_by(theirs.column, rows)
+        column = Column.concat([self.candidates.column, other.candidates.column]).take(rows[kept])
         return Summary.of(counters, column, seen[kept], exact[kept])
 
 
@@ -86,10 +93,40 @@ def settle(
         depth += 1
     if depth > counters.depth:
         counters = counters.copy(depth)
-    exact |= counters.untouched(keys)
+    exact |= counters.complete().take(levels)
     return counters, np.flatnonzero(select(counters, keys, seen, exact, signed)[0])
 
 
-def _at(values: np.ndarray, rows: Ints) -> np.ndarray:
-    """Index, with zero for the row -1."""
-    return np.concatenate([values, np.zeros(1, values.dtype)]).take(rows)
+class _Side(NamedTuple):
+    keys: Keys
+    seen: Ints
+    kinds: Bytes
+    exact: Bools
+    complete: Bools  # For each level.
+
+    @classmethod
+    def of(cls, summary: Summary) -> "_Side":
+        candidates, complete = summary.candidates, summary.counters.complete()
+        arrays = candidates.keys, candidates.weights, candidates.column.kinds, summary.exact
+        return cls(*map(frozen, (*arrays, complete)))
+
+
+@kernel
+def _unite(left: _Side, right: _Side, sign: int, salt: np.uint64) -> tuple[Keys, Ints, Bools, Ints]:
+    """Merge two sorted lists. Each key's row is one that names it, the right's after the left's."""
+    ours, theirs = len(left.keys), len(right.keys)
+    keys, exact = np.empty(ours + theirs, np.uint64), np.empty(ours + theirs, np.bool_)
+    seen, rows = np.empty(ours + theirs, np.int64), np.empty(ours + theirs, np.int64)
+    i = j = size = 0
+    while i < ours or j < theirs:
+        in_left = j == theirs or (i < ours and left.keys[i] <= right.keys[j])
+        in_right = i == ours or (j < theirs and right.keys[j] <= left.keys[i])
+        keys[size] = key = left.keys[i] if in_left else right.keys[j]
+        level = level_of(mix(key ^ salt), DEEPEST)
+        seen[size] = (left.seen[i] if in_left else 0) + (sign * right.seen[j] if in_right else 0)
+        exact[size] = (left.complete[level] or (in_left and left.exact[i])) and (
+            right.complete[level] or (in_right and right.exact[j])
+        )
+        rows[size] = i if in_left and (left.kinds[i] or not in_right) else ours + j
+        i, j, size = i + in_left, j + in_right, size + 1
+    return keys[:size], seen[:size], exact[:size], rows[:size]

@@ -51,6 +51,8 @@ class Sample:
         rows = np.flatnonzero((size > 0) & (size + 2 * deviation > threshold))
         self.sizes, self._deviations, self._own = size[rows], deviation[rows], threshold[rows]
         self._seen = np.maximum(seen[rows], 1)
+        # Noise has long tails, so an item's window also takes in what its own counters suggest.
+        self._reaches = np.append(found.reaches / 2.5, np.zeros(len(levels)))[rows]
         # g is only ever asked about whole numbers.
         self.steps = np.ceil(Z95 * self._deviations)
         self._points = [self.sizes, np.maximum(self.sizes - self.steps, 1), self.sizes + self.steps]
@@ -66,7 +68,7 @@ class Sample:
         ranks, sizes = self._weights[0][order].cumsum(), self.sizes[order]
         taken = np.diff(np.clip(ranks, skipped, skipped + items), prepend=skipped)
         hidden = self._probes(lambda sizes: sizes, [], dense=False).sizes
-        return max(taken @ sizes, (hidden * escapes(self._chance(hidden))).max())
+        return taken @ sizes + (hidden * escapes(self._chance(hidden))).max()
 
     def power_total(self, g: Function, controls: Controls) -> Estimate:
         """Estimate Σ g(|f|) for a g that is known to be a power."""
@@ -78,7 +80,8 @@ class Sample:
         Where g is rough, either the interval takes in every item that could lie on the other side
         of a step, or those sizes are left to the complete levels. The narrower answer wins.
         """
-        found, points = self._reading.candidates, windows(self.sizes, self._deviations)
+        found = self._reading.candidates
+        points = windows(self.sizes, np.maximum(self._deviations, self._reaches))
         known = found.sizes[found.exact & (found.listed != 0)]
         noisy = points[:, points[0] < points[-1]]
         others = [points.ravel(), inside(noisy), self._seen, known]
