@@ -7,10 +7,11 @@ import pytest
 from apache_beam.transforms.window import IntervalWindow
 
 from beam_fk import sketches
+from beam_fk.transforms._common import Recipe
 from beam_fk.transforms._stateful.gather import GatherFn
-from beam_fk.transforms._stateful.shard import _ALL_EVENTS, Report
+from beam_fk.transforms._stateful.reports import ALL_EVENTS, Report
+from beam_fk.transforms._stateful.settings import Settings
 from beam_fk.transforms._stateful.waiting import Waiting
-from beam_fk.transforms._windows import Schedule
 from tests.transforms.harness import Bag, Value
 
 
@@ -22,21 +23,23 @@ def report(shard, version, due, events, count):
 
 def gather(reports):
     """Deliver the reports with the watermark already past them all; return (due, count) pairs."""
-    fn, state, timer, bags = GatherFn(2, Schedule(10)), Value(), Value(), [Bag() for _ in range(4)]
+    fn = GatherFn(Recipe(), Settings("recursive", None, 0.05, 0, 2, 10, 0))
+    state, timer, bags = Value(), Value(), [Bag() for _ in range(4)]
     answers = []
     for each in reports:
-        fn.process((b"", each.to_bytes()), state, *bags[:3], timer)
+        answers += fn.process((b"", each.to_bytes()), IntervalWindow(0, 1), state, *bags, timer)
         while (time := timer.read()) is not None:
             timer.clear()
             answers += fn.on_due(b"", IntervalWindow(0, 1), time, state, *bags, timer)
     assert not any([state.read(), *bags])
-    return [(answer.timestamp.micros // 1000, answer.value[1].count) for answer in answers]
+    wholes = [Report.from_bytes(answer.value[1]) for answer in answers]
+    return [(whole.due, sketches.from_bytes(whole.sketch).count) for whole in wholes]
 
 
 def test_reports_in_any_order_give_the_same_answers():
     reports = [
-        *(report(0, 0, 9, 1, 1), report(0, 1, 19, 2, 0), report(0, 2, 999, _ALL_EVENTS, 3)),
-        *(report(1, 0, 9, 1, 10), report(1, 1, 19, 2, 20), report(1, 2, 999, _ALL_EVENTS, 20)),
+        *(report(0, 0, 9, 1, 1), report(0, 1, 19, 2, 0), report(0, 2, 999, ALL_EVENTS, 3)),
+        *(report(1, 0, 9, 1, 10), report(1, 1, 19, 2, 20), report(1, 2, 999, ALL_EVENTS, 20)),
     ]
     for order in random.Random(0).sample(list(itertools.permutations(reports)), 40):
         assert gather(order) == [(9, 11), (19, 21), (999, 23)]
@@ -46,7 +49,7 @@ def test_reports_in_any_order_give_the_same_answers():
 def test_late_data_that_missed_one_shards_timer_is_not_lost(seed):
     reports = [report(0, 0, 9, 2, 2), report(1, 0, 9, 1, 10), report(1, 1, 19, 2, 20)]
     random.Random(seed).shuffle(reports)
-    closing = [report(0, 1, 999, _ALL_EVENTS, 0), report(1, 2, 999, _ALL_EVENTS, 0)]
+    closing = [report(0, 1, 999, ALL_EVENTS, 0), report(1, 2, 999, ALL_EVENTS, 0)]
     assert gather(reports + closing) == [(9, 12), (19, 22)]
 
 

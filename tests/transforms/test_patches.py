@@ -4,9 +4,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from beam_fk import sketches
+from beam_fk.sketches._items import Batch
+from beam_fk.transforms._common import Recipe
+from beam_fk.transforms._stateful.cache import Cache
 from beam_fk.transforms._stateful.delta import diff, patch
-from beam_fk.transforms._stateful.patches import SketchStore
+from beam_fk.transforms._stateful.patches import SketchInState
 from tests.transforms.harness import Bag, Value
+
+CAP = 64 << 20
 
 
 @settings(derandomize=True, deadline=None, max_examples=50)
@@ -27,35 +32,36 @@ def test_a_patch_stays_small_when_insertions_move_the_rest(highest):
     assert len(diff(old.tobytes(), b"x" + new.tobytes())) < 600
 
 
-def create():
-    return sketches.create("few-writes", p=2, epsilon=0.1)
+RECIPE = Recipe("few-writes", p=2, epsilon=0.1)
+
+
+def add(stamp, log, cache, items, recipe=RECIPE):
+    return SketchInState(recipe, stamp, log, cache).add([Batch.of(items)], encode=True)
 
 
 def test_a_new_worker_carries_on_from_the_snapshot_and_its_patches():
-    stamp, log, unbroken, store = Value(), Bag(), create(), SketchStore(create)
-    lengths = []
+    stamp, log, unbroken, lengths = Value(), Bag(), RECIPE.create(), []
     for number, items in enumerate(np.random.default_rng(0).zipf(1.1, (150, 500))):
         if number % 20 == 0:
-            store = SketchStore(create)
-        store.update(stamp, log, lambda sketch, items=items: sketch.update(items))
+            cache = Cache(CAP)
+        add(stamp, log, cache, items)
         unbroken.update(items)
         lengths.append(len(log))
-    assert SketchStore(create).read(stamp, log).to_bytes() == unbroken.to_bytes()
+    assert add(stamp, log, Cache(CAP), []) == unbroken.to_bytes()
     assert lengths.count(1) > 1
     assert 1 < max(lengths) <= 65
 
 
 def test_a_retried_bundle_does_not_see_its_failed_attempt():
-    stamp, log, store = Value(), Bag(), SketchStore(create)
-    store.update(stamp, log, lambda sketch: sketch.update(["a"]))
-    store.update(Value(stamp.value), Bag(log), lambda sketch: sketch.update(["b"]))
-    store.update(stamp, log, lambda sketch: sketch.update(["b"]))
-    assert store.read(stamp, log).support() == {"a": 1, "b": 1}
+    stamp, log, cache = Value(), Bag(), Cache(CAP)
+    add(stamp, log, cache, ["a"])
+    add(Value(stamp.value), Bag(log), cache, ["b"])
+    assert sketches.from_bytes(add(stamp, log, cache, ["b"])).support() == {"a": 1, "b": 1}
 
 
 def test_no_change_is_no_write():
-    stamp, log, store = Value(), Bag(), SketchStore(create)
-    store.update(stamp, log, lambda sketch: sketch.update(["a"]))
+    stamp, log, cache = Value(), Bag(), Cache(CAP)
+    add(stamp, log, cache, ["a"])
     before = stamp.value, list(log)
-    store.update(stamp, log, lambda sketch: sketch.update([]))
+    add(stamp, log, cache, [])
     assert (stamp.value, log) == before

@@ -161,7 +161,7 @@ def test_an_expired_window_leaves_no_sketch_in_state(monkeypatch):
     query = fk.Moment.Globally(3, shards=2, emit_every=4, **METHOD)
     run(stream([(1, "a"), (9, "b")], 12, 20), windows, query)
     assert {"log", "near", "kept"} <= {name for _, name in sizes}
-    assert {name for (_, name), value in sizes.items() if value} == {"progress"}
+    assert {name for (_, name), value in sizes.items() if value} == {"progress", "clock"}
 
 
 def test_shuffle_cures_sorted_input(monkeypatch):
@@ -186,10 +186,10 @@ def test_shuffle_keeps_keys_and_sliding_windows_apart():
 
 
 def test_a_huge_element_is_cut_up(monkeypatch):
-    monkeypatch.setattr(batching, "_FLUSH_ROWS", 30)
+    monkeypatch.setattr(batching, "ELEMENT_BYTES", 30 * 9)
     result = run([[None, *range(100)]], fk.Sketch.Globally(batched=True, shards=1, **METHOD))
     assert (result.only.count, result.only.missing) == (100, 1)
-    assert result.metrics["state_writes"] == 3
+    assert result.metrics["state_writes"] == 4
 
 
 def test_negative_weights_are_refused_with_the_cure():

@@ -1,27 +1,36 @@
 """Gathers elements into hashed batches, so that a shuffle or a state call serves thousands."""
 
-import collections
-from collections.abc import Iterator
-from typing import Any
+import itertools
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
 
 import apache_beam as beam
-from apache_beam.transforms.window import GlobalWindow, GlobalWindows
+import numpy as np
+from apache_beam.transforms.window import BoundedWindow, GlobalWindow
+from apache_beam.utils.timestamp import Timestamp
 from apache_beam.utils.windowed_value import WindowedValue
 
 from beam_fk.sketches._items import Batch
-from beam_fk.transforms._common import KeyCodec, Recipe, pair_types
-from beam_fk.transforms._windows import Schedule, instant, is_global, millis
+from beam_fk.transforms._common import KeyCodec, Recipe
+from beam_fk.transforms._stateful.buffer import Buffer
+from beam_fk.transforms._windows import Schedule, instant, is_global
 
 BATCH_TYPE = tuple[bytes, tuple[int, Batch]]
+# Runners limit the size of an element and of a value in state. Twice this is safe on all of them.
+ELEMENT_BYTES = 4 << 20
 
-# A shard writes its state once for each batch, so a batch should cost much more than a write.
-_FLUSH_ROWS = 1 << 20
-# Long items fill a buffer before its rows do. No runner minds an element of this size.
-_FLUSH_BYTES = 32 << 20
-# Single elements are hashed this often, to learn their size.
-_HASH_ROWS = 1 << 16
-# What a key in the buffer weighs.
-_GROUP_BYTES = 1 << 10
+
+class Address(NamedTuple):
+    """Where a batch belongs."""
+
+    key: bytes
+    form: bytes  # What `KeyCodec` needs to give the key its type back.
+    window: BoundedWindow
+    due: int
+
+
+# Makes the outputs for a batch.
+Sender = Callable[[Address, Batch], Iterable[WindowedValue]]
 
 _GLOBAL_WINDOW = GlobalWindow()
 
@@ -35,108 +44,121 @@ def batches(
     label: str = "Batch",
 ) -> beam.PCollection:
     """Return `(encoded key, (due, batch))`; a batch keeps to one key, window and period."""
-    plain = is_global(pcoll) and schedule.period is None
-    fn = (_BatchFn if plain else _WindowedBatchFn)(recipe, codec, keyed, schedule)
+    fn = batch_fn(pcoll, recipe, codec, keyed, schedule, _as_it_is)
     return pcoll | label >> beam.ParDo(fn).with_output_types(BATCH_TYPE)
 
 
-def by_place(pairs: beam.PCollection) -> Any:
-    """Turn `(encoded key, value)` into a side input, which `place` indexes.
-
-    It goes through the global window, because Beam would look a sliding window up in the wrong one.
-    """
-    hint = beam.typehints.KV[bytes, pair_types(pairs)[1]]
-    return beam.pvalue.AsMultiMap(
-        pairs
-        | "Place" >> beam.Map(_placed).with_output_types(hint)
-        | "OneWindow" >> beam.WindowInto(GlobalWindows())
-    )
-
-
-def place(key: bytes, window: Any) -> bytes:
-    return b"%d %b" % (millis(window.max_timestamp()), key)
+def batch_fn(
+    pcoll: beam.PCollection,
+    recipe: Recipe,
+    codec: KeyCodec,
+    keyed: bool,
+    schedule: Schedule,
+    send: Sender,
+) -> beam.DoFn:
+    plain = is_global(pcoll) and schedule.period is None
+    return (_BatchFn if plain else _WindowedBatchFn)(recipe, codec, keyed, schedule, send)
 
 
-def _placed(pair: Any, window: Any = beam.DoFn.WindowParam) -> Any:
-    return place(pair[0], window), pair[1]
+def before_due(value: object, due: int, window: BoundedWindow) -> WindowedValue:
+    """Stamp a batch so that, while it is on its way, no timer for its due time can fire."""
+    return WindowedValue(value, instant(due - 1), (window,))
 
 
-def _even_pieces(batch: Batch) -> list[Batch]:
-    """Cut up a batch that came from a huge element. The first piece keeps the missing values."""
-    count = min(max(len(batch) // _FLUSH_ROWS, batch.nbytes // _FLUSH_BYTES), len(batch))
-    if count < 2:
+def pieces(batch: Batch, sheds: bool) -> list[Batch]:
+    """Cut a batch into elements of a safe size. The first piece keeps the missing values."""
+    if len(batch.column.data) + 17 * len(batch) <= ELEMENT_BYTES:
         return [batch]
-    size = -(-len(batch) // count)
-    first, *rest = (batch.take(slice(at, at + size)) for at in range(0, len(batch), size))
+    if sheds:
+        column = batch.column.without(batch.column.sizes > ELEMENT_BYTES - (1 << 10))
+        batch = Batch(column, batch.weights if batch.weighted else None, batch.missing)
+    ends = (batch.column.sizes + (17 if batch.weighted else 9)).cumsum()
+    cuts = [0]
+    while (start := cuts[-1]) < len(batch):
+        limit = (ends[start - 1] if start else 0) + ELEMENT_BYTES
+        cuts.append(max(int(np.searchsorted(ends, limit, "right")), start + 1))
+    if len(cuts) <= 2:
+        return [batch]
+    first, *rest = (batch.take(slice(*span)) for span in itertools.pairwise(cuts))
     return [first.with_missing(batch.missing), *rest]
+
+
+def _as_it_is(to: Address, batch: Batch) -> list[WindowedValue]:
+    return [before_due((to.key, (to.due, batch)), to.due, to.window)]
 
 
 class _BatchFn(beam.DoFn):
     """For the global window. Asking Beam for each element's window would quarter the speed."""
 
-    def __init__(self, recipe: Recipe, codec: KeyCodec, keyed: bool, schedule: Schedule) -> None:
+    def __init__(
+        self, recipe: Recipe, codec: KeyCodec, keyed: bool, schedule: Schedule, send: Sender
+    ) -> None:
         self._recipe, self._codec, self._keyed, self._schedule = recipe, codec, keyed, schedule
-        self._hash_rows = 1 if recipe.batched else _HASH_ROWS
+        self._send = send
 
     def start_bundle(self) -> None:
-        self._elements: dict[Any, list[Any]] = collections.defaultdict(list)
-        self._batches: dict[Any, list[Batch]] = collections.defaultdict(list)
-        self._unhashed = self._rows = self._bytes = 0
+        self._buffer = Buffer(self._recipe)
+        self._numbers: dict[object, int] = {}
+        self._groups: list[Any] = []
 
-    def process(self, element: Any) -> Any:
-        if self._keyed:
-            key, element = element
-            self._elements[key].append(element)
-        else:
-            self._elements[None].append(element)
-        self._unhashed += 1
-        return self._flush_if_full() if self._unhashed >= self._hash_rows else None
+    def process(self, element: Any) -> Iterator[WindowedValue] | None:
+        key, element = element if self._keyed else (None, element)
+        return self._add(key, element)
 
     def finish_bundle(self) -> Iterator[WindowedValue]:
-        self._hash()
-        return self._flush()
+        yield from self._flush()
+        self._buffer.close()
 
-    def _locate(self, group: Any) -> tuple[Any, Any, int]:
+    def _locate(self, group: Any) -> tuple[Any, BoundedWindow, int]:
         """Return the key, window and due time of one of the buffer's groups."""
         return group, _GLOBAL_WINDOW, self._schedule.end(_GLOBAL_WINDOW)
 
-    def _hash(self) -> None:
-        for group, elements in self._elements.items():
-            batch = self._recipe.batch_of(elements)
-            self._batches[group].append(batch)
-            self._rows += len(batch)
-            self._bytes += batch.nbytes + _GROUP_BYTES
-        self._elements.clear()
-        self._unhashed = 0
+    def _add(self, group: Any, element: Any) -> Iterator[WindowedValue] | None:
+        try:
+            number = self._numbers[group]
+        except KeyError:
+            number = self._numbers[group] = len(self._groups)
+            self._groups.append(group)
+        except TypeError:
+            number = self._number_of_unhashable(group)
+        buffer = self._buffer
+        buffer.numbers.append(number)
+        buffer.elements.append(element)
+        if len(buffer.elements) < buffer.chunk_rows:
+            return None
+        buffer.hash(len(self._groups))
+        return self._flush() if buffer.is_full(len(self._groups)) else None
 
-    def _flush_if_full(self) -> Iterator[WindowedValue] | None:
-        self._hash()
-        return self._flush() if self._rows >= _FLUSH_ROWS or self._bytes >= _FLUSH_BYTES else None
+    def _number_of_unhashable(self, group: Any) -> int:
+        key, window, due = self._locate(group)
+        stand_in = _BatchFn, self._codec.encode(key), window, due
+        if (number := self._numbers.setdefault(stand_in, len(self._groups))) == len(self._groups):
+            self._groups.append(group)
+        return number
 
     def _flush(self) -> Iterator[WindowedValue]:
-        groups = self._batches
-        self.start_bundle()
-        for group, parts in groups.items():
+        groups, self._groups, self._numbers = self._groups, [], {}
+        sheds = getattr(self._recipe, "sheds", False)
+        for group, batch in zip(groups, self._buffer.deal(len(groups)), strict=True):
             key, window, due = self._locate(group)
-            for batch in _even_pieces(Batch.concat(parts)):
-                pair = self._codec.encode(key), (due, batch)
-                yield WindowedValue(pair, instant(due), (window,))
+            form = self._codec.form(key) if hasattr(self._codec, "form") else b""
+            to = Address(self._codec.encode(key), form, window, due)
+            for piece in pieces(batch, sheds):
+                yield from self._send(to, piece)
 
 
 class _WindowedBatchFn(_BatchFn):
     def process(
         self,
         element: Any,
-        window: Any = beam.DoFn.WindowParam,
-        timestamp: Any = beam.DoFn.TimestampParam,
-    ) -> Any:
+        window: BoundedWindow = beam.DoFn.WindowParam,
+        timestamp: Timestamp = beam.DoFn.TimestampParam,
+    ) -> Iterator[WindowedValue] | None:
         key, element = element if self._keyed else (None, element)
         period = self._schedule.period
         span = 0 if period is None else timestamp.micros // 1000 // period * period
-        self._elements[key, window, span].append(element)
-        self._unhashed += 1
-        return self._flush_if_full() if self._unhashed >= self._hash_rows else None
+        return self._add((key, window, span), element)
 
-    def _locate(self, group: Any) -> tuple[Any, Any, int]:
+    def _locate(self, group: Any) -> tuple[Any, BoundedWindow, int]:
         key, window, span = group
         return key, window, self._schedule.due(span, window)

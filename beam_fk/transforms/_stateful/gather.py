@@ -5,21 +5,32 @@ timer here only says when to look; the reports' own numbers say when an answer i
 """
 
 import dataclasses
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Generator, Iterator
 
 import apache_beam as beam
 from apache_beam import coders
-from apache_beam.transforms.userstate import BagStateSpec, on_timer
+from apache_beam.transforms.userstate import (
+    BagRuntimeState,
+    BagStateSpec,
+    BaseTimer,
+    ReadModifyWriteRuntimeState,
+    on_timer,
+)
+from apache_beam.transforms.window import BoundedWindow
+from apache_beam.utils.timestamp import Timestamp
 from apache_beam.utils.windowed_value import WindowedValue
 
-from beam_fk.sketches import Sketch, from_bytes
+from beam_fk.sketches import from_bytes
 from beam_fk.sketches._core import joined_shards
-from beam_fk.transforms._common import metrics
+from beam_fk.transforms._common import Recipe, metrics
+from beam_fk.transforms._stateful.cache import CACHE
+from beam_fk.transforms._stateful.hold import TICK
+from beam_fk.transforms._stateful.patches import shed
 from beam_fk.transforms._stateful.progress import PROGRESS, Progress, new_timer
-from beam_fk.transforms._stateful.shard import Report
+from beam_fk.transforms._stateful.reports import Report
+from beam_fk.transforms._stateful.settings import Settings, changed
 from beam_fk.transforms._stateful.waiting import FAR, MIDDLE, NEAR, Waiting
-from beam_fk.transforms._windows import Schedule
+from beam_fk.transforms._windows import instant
 
 # Each shard's last report that was used, with its last sketch; and the due ones not yet used.
 _KEPT = beam.DoFn.StateParam(BagStateSpec("kept", coders.BytesCoder()))
@@ -31,62 +42,86 @@ class _GatherProgress(Progress):
     now: int | None = None
     versions: tuple[int, ...] = ()  # Of each shard's last report that was used.
     answered: int | None = None  # When the last answer was due.
-
-
-def only_shard(element: tuple[bytes, bytes]) -> Iterator[tuple[bytes, Sketch]]:
-    """Stand in for `GatherFn` when there is nothing to join."""
-    key, report = element
-    if data := Report.from_bytes(report).sketch:
-        yield key, from_bytes(data)
+    closings: int = 0
+    owed: int = 0  # The reports that closed shards have sent, less all that have come.
 
 
 class GatherFn(beam.DoFn):
-    """Takes `(key, report)`, and yields `(key, sketch)`.
+    """Takes `(key, report)`, and yields the same as if there were one shard.
 
     A report replaces the same shard's earlier one, so nothing is counted twice. A second combine
     could not do this: under most triggers it would add the two, or forget the other shards.
     """
 
-    def __init__(self, shards: int, schedule: Schedule) -> None:
-        self._shards, self._schedule, self._period = shards, schedule, schedule.period
+    def __init__(self, recipe: Recipe, settings: Settings) -> None:
+        self._recipe, self._shards, self._schedule = recipe, settings.shards, settings.schedule
 
     def process(
         self,
-        element: Any,
-        state: Any = PROGRESS,
-        near: Any = NEAR,
-        middle: Any = MIDDLE,
-        far: Any = FAR,
-        timer: Any = _TIMER,
-    ) -> None:
-        _, report = element
-        due = Report.from_bytes(report).due
-        progress = _GatherProgress.read(state)
-        Waiting((near, middle, far), progress.earliest, self._period).add(due, report, progress.now)
-        progress.wake_by(due, timer)
+        element: tuple[bytes, bytes],
+        window: BoundedWindow = beam.DoFn.WindowParam,
+        state: ReadModifyWriteRuntimeState = PROGRESS,
+        near: BagRuntimeState = NEAR,
+        middle: BagRuntimeState = MIDDLE,
+        far: BagRuntimeState = FAR,
+        kept: BagRuntimeState = _KEPT,
+        timer: BaseTimer = _TIMER,
+    ) -> Iterator[WindowedValue]:
+        key, data = element
+        if data == TICK:
+            return
+        report, progress = Report.from_bytes(data), _GatherProgress.read(state)
+        waiting = Waiting((near, middle, far), progress.earliest, self._schedule.period)
+        progress.closings += report.closed
+        progress.owed += report.closed * (report.version + 1) - 1
+        # The last answers cannot wait for a timer: once the ticks are out, nothing holds for them.
+        if progress.closings == self._shards and not progress.owed:
+            end = self._schedule.end(self._schedule.unstretched(window))
+            yield from self._answer(key, window, progress, [*waiting.take(end), data], kept)
+            state.clear()
+            return
+        waiting.add(report.due, data, progress.now)
+        progress.wake_by(report.due, timer)
         progress.write(state)
 
     @on_timer(_TIMER.timer_spec)
     def on_due(
         self,
-        key: Any = beam.DoFn.KeyParam,
-        window: Any = beam.DoFn.WindowParam,
-        timestamp: Any = beam.DoFn.TimestampParam,
-        state: Any = PROGRESS,
-        near: Any = NEAR,
-        middle: Any = MIDDLE,
-        far: Any = FAR,
-        kept: Any = _KEPT,
-        timer: Any = _TIMER,
+        key: bytes = beam.DoFn.KeyParam,
+        window: BoundedWindow = beam.DoFn.WindowParam,
+        timestamp: Timestamp = beam.DoFn.TimestampParam,
+        state: ReadModifyWriteRuntimeState = PROGRESS,
+        near: BagRuntimeState = NEAR,
+        middle: BagRuntimeState = MIDDLE,
+        far: BagRuntimeState = FAR,
+        kept: BagRuntimeState = _KEPT,
+        timer: BaseTimer = _TIMER,
     ) -> Iterator[WindowedValue]:
         progress = _GatherProgress.read(state)
         if (now := progress.woken(timestamp, timer)) is None:
             return
-        window = self._schedule.unstretched(window)
         progress.now = now = now if progress.now is None else max(now, progress.now)
-        waiting = Waiting((near, middle, far), progress.earliest, self._period)
+        waiting = Waiting((near, middle, far), progress.earliest, self._schedule.period)
+        if (yield from self._answer(key, window, progress, waiting.take(now), kept)):
+            state.clear()
+            return
+        if (first := waiting.first_due) is not None:
+            progress.wake_by(first, timer)
+        progress.write(state)
+
+    def _answer(
+        self,
+        key: bytes,
+        window: BoundedWindow,
+        progress: _GatherProgress,
+        arrived: list[bytes],
+        kept: BagRuntimeState,
+    ) -> Generator[WindowedValue, None, bool]:
+        """Yield the answers that are whole, keep the rest, and return whether all is done."""
+        end = self._schedule.end(self._schedule.unstretched(window))
         versions = progress.versions or (-1,) * self._shards
-        reports = map(Report.from_bytes, [*kept.read(), *waiting.take(now)])
+        reports = list(map(Report.from_bytes, [*kept.read(), *arrived]))
+        self._check(versions, reports)
         unused = {(report.shard, report.version): report for report in reports}
         used = [
             unused.pop((shard, version), Report(shard, -1, 0, 0, b""))
@@ -95,26 +130,41 @@ class GatherFn(beam.DoFn):
         while step := _next_step(used, unused):
             for report in step:
                 del unused[report.shard, report.version]
-                used[report.shard] = report._replace(
-                    sketch=report.sketch or used[report.shard].sketch
-                )
+                sketch = report.sketch or used[report.shard].sketch
+                used[report.shard] = report._replace(sketch=sketch)
             if any(report.sketch for report in step) and all(report.sketch for report in used):
                 due = max(report.due for report in step)
                 progress.answered = due = max(due, progress.answered or due)
-                sketch = join([report.sketch for report in used])
-                yield progress.next_pane((key, sketch), window, due, _all_closed(used))
+                sketch = self._join([report.sketch for report in used])
+                whole = Report(0, 0, due, 0, sketch, form=used[0].form)
+                output = WindowedValue((key, whole.to_bytes()), instant(due), (window,))
+                yield progress.next_pane(output, end, _all_closed(used))
 
         kept.clear()
         if _all_closed(used):
-            state.clear()
-            return
+            return True
         for report in [*used, *unused.values()]:
             kept.add(report.to_bytes())
             metrics.count_write(len(report.sketch))
-        if (first := waiting.first_due) is not None:
-            progress.wake_by(first, timer)
         progress.versions = tuple(report.version for report in used)
-        progress.write(state)
+        return False
+
+    def _check(self, versions: tuple[int, ...], reports: list[Report]) -> None:
+        """Notice a change of `shards` in state from release 1.0, which its shards cannot."""
+        if len(versions) != self._shards:
+            raise changed(f"shards={len(versions)}, and this job has shards={self._shards}")
+        if len({report.checked for report in reports if report.version >= 0}) > 1:
+            raise changed(f"fewer than shards={self._shards}")
+
+    def _join(self, shards: list[bytes]) -> bytes:
+        with CACHE.room(self._recipe):
+            if not self._recipe.kind.linear:
+                return joined_shards(list(map(from_bytes, shards))).to_bytes()
+            whole = from_bytes(shards[0])
+            for other in shards[1:]:
+                whole.merge(from_bytes(other))
+                shed(whole, self._recipe)
+            return whole.to_bytes()
 
 
 def _next_step(used: list[Report], unused: dict[tuple[int, int], Report]) -> list[Report]:
@@ -134,13 +184,3 @@ def _next_step(used: list[Report], unused: dict[tuple[int, int], Report]) -> lis
 
 def _all_closed(reports: list[Report]) -> bool:
     return all(report.closed for report in reports)
-
-
-def join(shards: list[bytes]) -> Sketch:
-    """Make one sketch of the shards' encoded sketches."""
-    first, *others = map(from_bytes, shards)
-    if others and not first.linear:
-        return joined_shards([first, *others])
-    for other in others:
-        first.merge(other)
-    return first

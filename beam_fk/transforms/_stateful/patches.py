@@ -1,17 +1,24 @@
 """A sketch in Beam state, as one snapshot and the patches since."""
 
-import collections
 import secrets
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import zstandard
 from apache_beam import DoFn, coders
-from apache_beam.transforms.userstate import BagStateSpec, ReadModifyWriteStateSpec
+from apache_beam.transforms.userstate import (
+    BagRuntimeState,
+    BagStateSpec,
+    ReadModifyWriteRuntimeState,
+    ReadModifyWriteStateSpec,
+)
 
 from beam_fk.sketches import Sketch, from_bytes
 from beam_fk.sketches._core import snapshot
-from beam_fk.transforms._common import metrics
+from beam_fk.sketches._items import Batch
+from beam_fk.transforms._common import Recipe, feed, metrics
+from beam_fk.transforms._stateful.batching import ELEMENT_BYTES
+from beam_fk.transforms._stateful.cache import CACHE, Cache, Loaded
 from beam_fk.transforms._stateful.delta import diff, patch
 
 # (position, bytes): position 0 is the snapshot. A bag promises no order.
@@ -22,9 +29,6 @@ STAMP = DoFn.StateParam(ReadModifyWriteStateSpec("stamp", _STAMP_CODER))
 
 # A worker that meets a sketch for the first time applies this many patches at most.
 _MAX_PATCHES = 64
-_CACHE_BYTES = 64 << 20
-# What a sketch's Python objects weigh, so that tiny sketches fill the cache too.
-_OVERHEAD_BYTES = 8 << 10
 
 
 class _Stamp(NamedTuple):
@@ -33,47 +37,68 @@ class _Stamp(NamedTuple):
     budget: int  # The bytes of patches left until they outweigh their snapshot.
 
 
-class _Loaded(NamedTuple):
-    sketch: Sketch
-    snapshot: bytes
+def shed(sketch: Sketch, recipe: Recipe) -> None:
+    """Keep a sketch within the size of an element, if its user needs only its figures."""
+    if getattr(recipe, "sheds", False):
+        sketch.internal.shed(ELEMENT_BYTES)
 
 
-class SketchStore:
-    """Reads and writes sketches in state, and keeps the ones last written in memory."""
+class SketchInState:
+    """One shard's sketch."""
 
-    def __init__(self, create: Callable[[], Sketch]) -> None:
-        self._create = create
-        self._cache: collections.OrderedDict[int, _Loaded] = collections.OrderedDict()
-        self._cached_bytes = 0
+    def __init__(
+        self,
+        recipe: Recipe,
+        stamp: ReadModifyWriteRuntimeState,
+        log: BagRuntimeState,
+        cache: Cache = CACHE,
+    ) -> None:
+        self._recipe, self._stamp, self._log, self._cache = recipe, stamp, log, cache
 
-    def read(self, stamp_state: Any, log: Any) -> Sketch:
-        """Return the sketch, which the caller must not change."""
-        stamp = stamp_state.read()
-        if stamp is None:
-            return self._create()
-        return (self._cache.get(stamp[0]) or self._load(log)).sketch
+    def add(self, batches: Iterable[Batch], encode: bool = False) -> bytes:
+        """Add the batches and write what they changed. Return the sketch's bytes if asked."""
+        stamp = self._read_stamp()
+        with self._cache.room(self._recipe, stamp.token) as kept:
+            sketch, old = kept or self._load(stamp)
+            if self._feed(sketch, batches) and (new := snapshot(sketch)) != old:
+                stamp, old = self._write(stamp, old, new), new
+            if stamp.entries:
+                self._cache.keep(self._recipe, stamp.token, Loaded(sketch, old))
+            return sketch.to_bytes() if encode else b""
 
-    def update(self, stamp_state: Any, log: Any, change: Callable[[Sketch], None]) -> None:
-        """Apply `change` to the sketch, and write what it changed."""
-        stamp = _Stamp(*(stamp_state.read() or (0, 0, 0)))
+    def close(self, batches: Iterable[Batch], encode: bool) -> bytes:
+        """Clear the state. Return the bytes of the sketch with these last batches, if asked."""
+        stamp, data = self._read_stamp(), b""
+        with self._cache.room(self._recipe, stamp.token) as kept:
+            if encode:
+                sketch, _ = kept or self._load(stamp)
+                self._feed(sketch, batches)
+                data = sketch.to_bytes()
         if stamp.entries:
-            sketch, old = self._take(stamp.token) or self._load(log)
-        else:
-            sketch, old = self._create(), b""
-        change(sketch)
-        new = snapshot(sketch)
-        if new != old:
-            stamp = self._write(stamp, log, old, new)
-            stamp_state.write(tuple(stamp))
-        self._keep(stamp.token, _Loaded(sketch, new))
+            self._stamp.clear()
+            self._log.clear()
+        return data
 
-    def clear(self, stamp_state: Any, log: Any) -> None:
-        if stamp := stamp_state.read():
-            self._take(stamp[0])
-        stamp_state.clear()
-        log.clear()
+    def arguments(self) -> tuple[object, ...]:
+        """Return the method, p, epsilon and seed of the sketch in state, or nothing."""
+        if not (stamp := self._read_stamp()).entries:
+            return ()
+        with self._cache.room(self._recipe):
+            sketch, _ = self._load(stamp)
+            return sketch.method, sketch.p, sketch.epsilon, sketch.seed
 
-    def _write(self, stamp: _Stamp, log: Any, old: bytes, new: bytes) -> _Stamp:
+    def _read_stamp(self) -> _Stamp:
+        return _Stamp(*(self._stamp.read() or (-1, 0, 0)))
+
+    def _feed(self, sketch: Sketch, batches: Iterable[Batch]) -> bool:
+        fed = False
+        for batch in batches:
+            feed(sketch, batch)
+            shed(sketch, self._recipe)
+            fed = True
+        return fed
+
+    def _write(self, stamp: _Stamp, old: bytes, new: bytes) -> _Stamp:
         token = secrets.randbits(63)
         data = diff(old, new) if 0 < stamp.entries <= _MAX_PATCHES else None
         if data is not None and len(data) <= stamp.budget:
@@ -81,27 +106,19 @@ class SketchStore:
         else:
             data = zstandard.compress(new, 1)
             stamp = _Stamp(token, 1, len(data))
-            log.clear()
+            self._log.clear()
             metrics.STATE_SNAPSHOTS.inc()
-        log.add((stamp.entries - 1, data))
+        self._log.add((stamp.entries - 1, data))
+        self._stamp.write(tuple(stamp))
         metrics.count_write(len(data) + _STAMP_CODER.estimate_size(tuple(stamp)))
         return stamp
 
-    def _load(self, log: Any) -> _Loaded:
-        (_, first), *patches = sorted(log.read())
-        snapshot = zstandard.decompress(first)
+    def _load(self, stamp: _Stamp) -> Loaded:
+        """Keep the bytes as they were logged: the next patch is against them, in any format."""
+        if not stamp.entries:
+            return Loaded(self._recipe.create(), b"")
+        (_, first), *patches = sorted(self._log.read())
+        data = zstandard.decompress(first)
         for _, change in patches:
-            snapshot = patch(snapshot, change)
-        return _Loaded(from_bytes(snapshot), snapshot)
-
-    def _take(self, token: int) -> _Loaded | None:
-        loaded = self._cache.pop(token, None)
-        if loaded is not None:
-            self._cached_bytes -= len(loaded.snapshot) + _OVERHEAD_BYTES
-        return loaded
-
-    def _keep(self, token: int, loaded: _Loaded) -> None:
-        self._cache[token] = loaded
-        self._cached_bytes += len(loaded.snapshot) + _OVERHEAD_BYTES
-        while self._cached_bytes > _CACHE_BYTES and len(self._cache) > 1:
-            self._take(next(iter(self._cache)))
+            data = patch(data, change)
+        return Loaded(from_bytes(data), data)

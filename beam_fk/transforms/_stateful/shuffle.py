@@ -5,20 +5,23 @@ make a uniformly random order however they are lined up, so no sort is needed.
 """
 
 import zlib
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping
 
 import apache_beam as beam
 import numpy as np
+from apache_beam.transforms.window import BoundedWindow
 
 from beam_fk.sketches._core import partition
 from beam_fk.sketches._items import Batch
-from beam_fk.transforms._stateful.batching import BATCH_TYPE, by_place, place
+from beam_fk.transforms._stateful.batching import BATCH_TYPE
+from beam_fk.transforms._stateful.places import by_place, place
 
 # The rows that one bucket holds, on average.
 BUCKET_ROWS = 1 << 19
 # A long item weighs one row for each so many bytes.
 _ROW_BYTES = 64
+# (key, due, number)
+_Bucket = tuple[bytes, int, int]
 
 
 def in_random_order(batches: beam.PCollection, seed: int | str) -> beam.PCollection:
@@ -32,13 +35,13 @@ def in_random_order(batches: beam.PCollection, seed: int | str) -> beam.PCollect
     scatter = beam.ParDo(_Scatter(salt, BUCKET_ROWS), by_place(sizes))
     return (
         batches
-        | "Scatter" >> scatter.with_output_types(tuple[tuple[bytes, int, int], Batch])
+        | "Scatter" >> scatter.with_output_types(tuple[_Bucket, Batch])
         | "GroupBuckets" >> beam.GroupByKey()
         | "Permute" >> beam.Map(_permute, salt).with_output_types(BATCH_TYPE)
     )
 
 
-def _weigh(key: bytes, value: Any) -> Any:
+def _weigh(key: bytes, value: tuple[int, Batch]) -> tuple[bytes, int]:
     _, batch = value
     return key, max(len(batch), batch.nbytes // _ROW_BYTES)
 
@@ -54,8 +57,11 @@ class _Scatter(beam.DoFn):
         self._seen = 0  # Sets equal batches apart.
 
     def process(
-        self, element: Any, sizes: Any, window: Any = beam.DoFn.WindowParam
-    ) -> Iterator[Any]:
+        self,
+        element: BATCH_TYPE,
+        sizes: Mapping[bytes, Iterable[int]],
+        window: BoundedWindow = beam.DoFn.WindowParam,
+    ) -> Iterator[tuple[_Bucket, Batch]]:
         key, (due, batch) = element
         count = sum(sizes[place(key, window)]) // self._bucket_rows + 1
         self._seen += 1
@@ -65,7 +71,7 @@ class _Scatter(beam.DoFn):
                 yield (key, due, bucket), part
 
 
-def _permute(group: Any, salt: int) -> Any:
+def _permute(group: tuple[_Bucket, Iterable[Batch]], salt: int) -> BATCH_TYPE:
     (key, due, bucket), parts = group
     batch = Batch.concat(list(parts))
     order = _generator(batch, salt, bucket).permutation(len(batch))

@@ -1,23 +1,39 @@
-"""Wires the stateful stage together, and refuses what it cannot answer rightly."""
+"""Wires the stateful stage together, and refuses what it cannot answer rightly.
 
+Flink finds a step's state by the label of the step before it, and its timers by the number of steps
+before it. See docs/maintainers/runners.md before you rename, add or remove one.
+"""
+
+import functools
 import logging
-from typing import Any
+from collections.abc import Iterator
 
 import apache_beam as beam
-from apache_beam.transforms.util import ReshufflePerKey
-from apache_beam.utils.windowed_value import WindowedValue
+from apache_beam.transforms.window import BoundedWindow, GlobalWindows
+from apache_beam.utils.windowed_value import PaneInfo, WindowedValue
 
-from beam_fk.sketches import Sketch
+from beam_fk.sketches import Sketch, from_bytes
+from beam_fk.sketches._items import Batch
 from beam_fk.transforms._common import KeyCodec, Recipe, pair_types
 from beam_fk.transforms._revisions import declare_revisions
-from beam_fk.transforms._stateful import runners
-from beam_fk.transforms._stateful.batching import BATCH_TYPE, batches
-from beam_fk.transforms._stateful.gather import GatherFn, only_shard
-from beam_fk.transforms._stateful.grouped import sketch_groups
-from beam_fk.transforms._stateful.shard import ShardFn, to_shards
+from beam_fk.transforms._stateful.batching import BATCH_TYPE, Address, batch_fn, before_due, pieces
+from beam_fk.transforms._stateful.gate import Gated, GateFn, to_gate
+from beam_fk.transforms._stateful.gather import GatherFn
+from beam_fk.transforms._stateful.hold import TICK, held
+from beam_fk.transforms._stateful.reports import (
+    Addressed,
+    Report,
+    form_and_rest,
+    to_shards,
+    with_form,
+)
+from beam_fk.transforms._stateful.settings import Settings
+from beam_fk.transforms._stateful.shard import ShardFn
 from beam_fk.transforms._stateful.shuffle import in_random_order
 from beam_fk.transforms._windows import (
+    Rewindow,
     Schedule,
+    instant,
     is_global,
     require_an_end,
     require_bounded,
@@ -25,7 +41,11 @@ from beam_fk.transforms._windows import (
 )
 
 _LOGGER = logging.getLogger(__name__)
-_FOR_EVER = 10**11  # Seconds.
+# Three thousand years, in milliseconds. A window must expire within Beam's range of times.
+_MOST_LATENESS = 10**14
+_REPORTS = tuple[bytes, bytes]
+_GLOBAL = beam.Windowing(GlobalWindows())
+_NOTHING = "nothing"
 
 
 def sketch_in_state(
@@ -39,55 +59,104 @@ def sketch_in_state(
 ) -> beam.PCollection:
     """Return `(key, sketch)` each time that an answer is due; `period` is in milliseconds."""
     _check(pcoll, recipe, period, shuffle)
-    lateness = 0 if pcoll.is_bounded else pcoll.windowing.allowed_lateness.micros // 1000
-    can_be_late = not (pcoll.is_bounded or is_global(pcoll))
-    forgets = can_be_late and not runners.keeps_state_for_lateness(pcoll.pipeline)
-    schedule = Schedule(period, lateness, stretch=_FOR_EVER if forgets else 0)
-    codec = KeyCodec(pair_types(pcoll)[0] if keyed else type(None))
-    pieces = batches(pcoll, recipe, codec, keyed, schedule)
-    if shuffle:
-        pieces = in_random_order(pieces, recipe.seed)
-    if runners.holds_watermark_for_timers(pcoll.pipeline):
-        joined = _shard_and_gather(pieces, recipe, shards, schedule)
-    elif pcoll.is_bounded:
-        joined = sketch_groups(pieces, recipe, shards)
+    expires = not (pcoll.is_bounded or is_global(pcoll))
+    lateness = min(pcoll.windowing.allowed_lateness.micros // 1000, _MOST_LATENESS) * expires
+    empty = recipe.create()
+    settings = Settings(empty.method, empty.p, empty.epsilon, empty.seed, shards, period, lateness)
+    schedule = settings.schedule
+    key_type = pair_types(pcoll)[0] if keyed else type(None)
+    codec = KeyCodec(key_type)
+
+    batcher = functools.partial(batch_fn, pcoll, recipe, codec, keyed, schedule)
+    if expires:
+        coder = pcoll.windowing.windowfn.get_window_coder()
+        step = _BeforeState(batcher(functools.partial(to_gate, shards, coder)), _GLOBAL, Gated)
+        lanes = (pcoll | "Batch" >> step).values() | "ToGate" >> beam.Flatten()
+        gate = Rewindow(GateFn(settings, coder), pcoll.windowing).with_output_types(Addressed)
+        parcels = lanes | "Gate" >> gate
     else:
-        joined = runners.never_expire(_shard_and_gather(pieces, recipe, shards, schedule))
-    sketches = joined | "DecodeKeys" >> codec.decode_keys(Sketch)
+        if shuffle:
+            pcoll |= "Batch" >> beam.ParDo(batcher(_to_shuffle)).with_output_types(BATCH_TYPE)
+            pcoll, label, fn = in_random_order(pcoll, recipe.seed), "Deal", _DealFn(shards)
+        else:
+            label, fn = "Batch", batcher(functools.partial(to_shards, shards))
+        outputs = pcoll | label >> _BeforeState(fn, pcoll.windowing, Addressed)
+        parcels = outputs.values() | "Split" >> beam.Flatten()
+
+    shard = beam.ParDo(ShardFn(recipe, settings, pcoll.is_bounded))
+    answers = reports = parcels | "Shard" >> shard.with_output_types(_REPORTS)
+    if shards > 1:
+        answers |= "Gather" >> beam.ParDo(GatherFn(recipe, settings)).with_output_types(_REPORTS)
+    opened = beam.ParDo(_OpenFn(codec, schedule)).with_output_types(
+        beam.typehints.KV[key_type, Sketch]
+    )
+    sketches = held(answers, reports, schedule) | "Open" >> opened
     declare_revisions(sketches, period is not None or lateness > 0)
     return sketches
 
 
-def _shard_and_gather(
-    pieces: beam.PCollection, recipe: Recipe, shards: int, schedule: Schedule
-) -> beam.PCollection:
-    parts = pieces | "Split" >> beam.FlatMap(to_shards, shards).with_output_types(BATCH_TYPE)
-    shard_fn = ShardFn(recipe, schedule, pieces.is_bounded)
-    reports = _apply_stateful(parts, "Shard", shard_fn, schedule, bytes)
-    if shards == 1:
-        return reports | "Open" >> beam.FlatMap(only_shard).with_output_types(tuple[bytes, Sketch])
-    return _apply_stateful(reports, "Gather", GatherFn(shards, schedule), schedule, Sketch)
+class _BeforeState(Rewindow):
+    """A ParDo with a second, empty output, to be flattened with the first.
+
+    Some runners would fuse a stateful DoFn with the steps before it, and mix up their timers. None
+    fuses across such a Flatten, and it shuffles nothing.
+    """
+
+    def __init__(self, fn: beam.DoFn, windowing: beam.Windowing, element_type: object) -> None:
+        super().__init__(fn, windowing)
+        self._element_type = element_type
+        self.with_output_types(element_type)
+        self.output_tags.add(_NOTHING)
+
+    def expand(self, pcoll: beam.PCollection) -> dict[str | None, beam.PCollection]:
+        main = super().expand(pcoll)
+        empty = beam.PCollection(
+            pcoll.pipeline, _NOTHING, self._element_type, is_bounded=main.is_bounded
+        )
+        return {None: main, _NOTHING: empty}
 
 
-def _apply_stateful(
-    pairs: beam.PCollection, label: str, fn: beam.DoFn, schedule: Schedule, value_type: Any
-) -> beam.PCollection:
-    hint = pairs.element_type
-    if not runners.groups_for_state(pairs.pipeline):
-        pairs |= f"GroupFor{label}" >> ReshufflePerKey()
-        pairs.element_type = hint
-    if schedule.stretch:
-        pairs |= f"StretchFor{label}" >> beam.Map(_stretch, schedule).with_output_types(hint)
-    return pairs | label >> beam.ParDo(fn).with_output_types(beam.typehints.KV[bytes, value_type])
+def _to_shuffle(to: Address, batch: Batch) -> list[WindowedValue]:
+    return [before_due((with_form(to.form, to.key), (to.due, batch)), to.due, to.window)]
 
 
-def _stretch(
-    pair: Any,
-    schedule: Schedule,
-    window: Any = beam.DoFn.WindowParam,
-    timestamp: Any = beam.DoFn.TimestampParam,
-) -> Any:
-    return WindowedValue(pair, timestamp, (schedule.stretched(window),))
+class _DealFn(beam.DoFn):
+    """Sends what `_to_shuffle` made on to the shards."""
+
+    def __init__(self, shards: int) -> None:
+        self._shards = shards
+
+    def process(
+        self, element: BATCH_TYPE, window: BoundedWindow = beam.DoFn.WindowParam
+    ) -> Iterator[WindowedValue]:
+        formed, (due, batch) = element
+        form, key = form_and_rest(formed)
+        for piece in pieces(batch, sheds=False):
+            yield from to_shards(self._shards, Address(key, form, window, due), piece)
+
+
+class _OpenFn(beam.DoFn):
+    """Gives each answer its key and its window back."""
+
+    def __init__(self, codec: KeyCodec, schedule: Schedule) -> None:
+        self._codec, self._schedule = codec, schedule
+
+    def process(
+        self,
+        element: tuple[bytes, bytes],
+        stretched: BoundedWindow = beam.DoFn.WindowParam,
+        pane: PaneInfo = beam.DoFn.PaneInfoParam,
+    ) -> Iterator[WindowedValue]:
+        key, data = element
+        if data != TICK and (report := Report.from_bytes(data)).sketch:
+            window = self._schedule.unstretched(stretched)
+            early = report.due < self._schedule.end(window)
+            timestamp = instant(report.due) if early else window.max_timestamp()
+            answer = (
+                self._codec.decode(key, *[report.form] * bool(report.form)),
+                from_bytes(report.sketch),
+            )
+            yield WindowedValue(answer, timestamp, (window,), pane)
 
 
 def _check(pcoll: beam.PCollection, recipe: Recipe, period: int | None, shuffle: bool) -> None:

@@ -5,10 +5,9 @@ So an entry goes to one of three bags by how far off it is, and moves nearer as 
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 from apache_beam import DoFn, coders
-from apache_beam.transforms.userstate import BagStateSpec
+from apache_beam.transforms.userstate import BagRuntimeState, BagStateSpec
 
 from beam_fk.transforms._common import metrics
 
@@ -30,7 +29,9 @@ class Waiting:
         period: the usual step between due times.
     """
 
-    def __init__(self, bags: Sequence[Any], earliest: list[int | None], period: int | None) -> None:
+    def __init__(
+        self, bags: Sequence[BagRuntimeState], earliest: list[int | None], period: int | None
+    ) -> None:
         self._bags, self._earliest, self._period = bags, earliest, period or 1
 
     @property

@@ -2,6 +2,7 @@
 
 from beam_fk.transforms._windows.panes import (
     Retrigger,
+    Rewindow,
     counts_elements,
     fires_once,
     is_global,
@@ -15,6 +16,7 @@ from beam_fk.transforms._windows.schedule import Schedule, instant, millis
 
 __all__ = [
     "Retrigger",
+    "Rewindow",
     "Schedule",
     "counts_elements",
     "fires_once",

@@ -3,7 +3,7 @@
 import datetime as dt
 import math
 import numbers
-from typing import Any
+from collections.abc import Iterator
 
 import apache_beam as beam
 from apache_beam.transforms import trigger
@@ -11,7 +11,7 @@ from apache_beam.transforms.window import GlobalWindows
 from apache_beam.utils.timestamp import Duration
 
 
-def micros_of(argument: str, length: Any) -> int:
+def micros_of(argument: str, length: object) -> int:
     """Check a length of time, and return it in microseconds."""
     if isinstance(length, dt.timedelta):
         length = length.total_seconds()
@@ -75,21 +75,32 @@ def window_into(windowing: beam.Windowing) -> beam.WindowInto:
     return beam.WindowInto(windowing, allowed_lateness=windowing.allowed_lateness)
 
 
+class Rewindow(beam.ParDo):
+    """A ParDo whose DoFn chooses its outputs' windows, which are of the given windowing."""
+
+    def __init__(self, fn: beam.DoFn, windowing: beam.Windowing) -> None:
+        super().__init__(fn)
+        self._output_windowing = windowing
+
+    def get_windowing(self, inputs: object) -> beam.Windowing:
+        return self._output_windowing
+
+
+class _PassOn(beam.DoFn):
+    def process(self, element: object) -> Iterator[object]:
+        yield element
+
+
 class Retrigger(beam.PTransform):
     """Changes the trigger alone. `WindowInto` would assign sliding windows a second time."""
 
-    def __init__(self, when: trigger.TriggerFn, mode: Any, lateness: Any = None) -> None:
+    def __init__(self, when: trigger.TriggerFn, mode: int) -> None:
         super().__init__()
-        self._when, self._mode, self._lateness = when, mode, lateness
+        self._when, self._mode = when, mode
 
     def expand(self, pcoll: beam.PCollection) -> beam.PCollection:
         old = pcoll.windowing
-        same = pcoll | "PassOn" >> beam.Map(lambda x: x).with_output_types(pcoll.element_type)
-        # As Beam's own Reshuffle does.
-        same._windowing = beam.Windowing(
-            old.windowfn,
-            self._when,
-            self._mode,
-            allowed_lateness=self._lateness or old.allowed_lateness,
+        new = beam.Windowing(
+            old.windowfn, self._when, self._mode, allowed_lateness=old.allowed_lateness
         )
-        return same
+        return pcoll | "PassOn" >> Rewindow(_PassOn(), new).with_output_types(pcoll.element_type)

@@ -5,10 +5,9 @@ the last millisecond that it covers.
 """
 
 import dataclasses
-from typing import Any
 
-from apache_beam.transforms.window import GlobalWindow, IntervalWindow
-from apache_beam.utils.timestamp import MIN_TIMESTAMP, Timestamp
+from apache_beam.transforms.window import BoundedWindow, GlobalWindow, IntervalWindow
+from apache_beam.utils.timestamp import MIN_TIMESTAMP, Duration, Timestamp
 
 
 def millis(timestamp: Timestamp) -> int:
@@ -25,23 +24,28 @@ class Schedule:
 
     period: int | None = None
     lateness: int = 0
-    stretch: int = 0  # State is kept in a window that ends so many seconds after the true one.
 
-    def stretched(self, window: Any, sign: int = 1) -> Any:
-        if not self.stretch:
+    def stretched(self, window: BoundedWindow, sign: int = 1) -> BoundedWindow:
+        """Return the window to keep state in, which ends when the true one expires.
+
+        Some runners drop state at a window's end, whatever its allowed lateness.
+        """
+        if not self.lateness or not isinstance(window, IntervalWindow):
             return window
-        return IntervalWindow(window.start, window.end + sign * self.stretch)
+        return IntervalWindow(
+            window.start, window.end + Duration(micros=sign * 1000 * self.lateness)
+        )
 
-    def unstretched(self, window: Any) -> Any:
+    def unstretched(self, window: BoundedWindow) -> BoundedWindow:
         return self.stretched(window, -1)
 
-    def end(self, window: Any) -> int:
+    def end(self, window: BoundedWindow) -> int:
         return millis(window.max_timestamp())
 
-    def expiry(self, window: Any) -> int:
+    def expiry(self, window: BoundedWindow) -> int:
         return self.end(window) + (0 if isinstance(window, GlobalWindow) else self.lateness)
 
-    def due(self, time: int, window: Any) -> int:
+    def due(self, time: int, window: BoundedWindow) -> int:
         """Return when the first answer that covers `time` is due."""
         if self.period is None:
             return self.end(window)

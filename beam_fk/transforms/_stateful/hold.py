@@ -1,0 +1,52 @@
+"""Holds the watermark until a window's answers are out.
+
+A timer should do that, but not every runner lets it, and a later grouping would then drop the
+answers as late. Every runner lets a grouping hold it. So shards send a tick through one when they
+open a window. It comes out, to be thrown away, no sooner than their timers fire.
+"""
+
+from collections.abc import Iterator
+
+import apache_beam as beam
+from apache_beam.transforms.window import BoundedWindow, FixedWindows, IntervalWindow
+from apache_beam.utils.windowed_value import WindowedValue
+
+from beam_fk.transforms._windows import Rewindow, Schedule, instant
+
+# What a shard sends in place of a report.
+TICK = b""
+
+_PAIRS = tuple[bytes, bytes]
+
+
+def held(
+    answers: beam.PCollection, reports: beam.PCollection, schedule: Schedule
+) -> beam.PCollection:
+    """Return the answers, under a watermark that the ticks among the reports hold back."""
+    ticks = Rewindow(_TicksFn(schedule), beam.Windowing(FixedWindows(0.001)))
+    nothing = (
+        reports
+        | "Ticks" >> ticks.with_output_types(_PAIRS)
+        | "Hold" >> beam.GroupByKey()
+        | "Release" >> Rewindow(_NothingFn(), answers.windowing).with_output_types(_PAIRS)
+    )
+    return (answers, nothing) | "Held" >> beam.Flatten()
+
+
+class _TicksFn(beam.DoFn):
+    def __init__(self, schedule: Schedule) -> None:
+        self._schedule = schedule
+
+    def process(
+        self, element: tuple[bytes, bytes], window: BoundedWindow = beam.DoFn.WindowParam
+    ) -> Iterator[WindowedValue]:
+        if element[1] == TICK:
+            window = self._schedule.unstretched(window)
+            for time in {self._schedule.end(window), self._schedule.expiry(window)}:
+                moment = IntervalWindow(instant(time), instant(time + 1))
+                yield WindowedValue(element, instant(time), (moment,))
+
+
+class _NothingFn(beam.DoFn):
+    def process(self, element: object) -> None:
+        pass
