@@ -7,6 +7,8 @@ import pytest
 
 from testbed import fetch, servers
 
+pytest.register_assert_rewrite("tests.conformance.checks", "tests.conformance.matrix")
+
 _MODES = {
     "local": ["local"],
     "flink": ["flink-batch", "flink-streaming"],

@@ -7,7 +7,7 @@ import numpy as np
 from apache_beam.io.restriction_trackers import OffsetRange, OffsetRestrictionTracker
 from apache_beam.io.watermark_estimators import ManualWatermarkEstimator
 from apache_beam.transforms.window import TimestampedValue
-from apache_beam.utils.timestamp import Duration, Timestamp
+from apache_beam.utils.timestamp import Duration
 
 from testbed.streams import Stream, zipf
 
@@ -42,7 +42,14 @@ def bounded(job) -> beam.PCollection:
 
 def unbounded(job, ready=None) -> beam.PCollection:
     """Return the same as a stream with a watermark. Chunk n waits until `ready(n)` is true."""
-    return job.apply(job.pipeline, beam.Impulse(), beam.ParDo(_Replay(ready)))
+    return replay(job, _stamped, CHUNKS, ready)
+
+
+def replay(job, make, count: int, ready=None) -> beam.PCollection:
+    """Return the stream of `make(0)`, `make(1)` and so on, whose times do not go back."""
+    return job.apply(
+        job.pipeline, beam.Impulse(), beam.Map(lambda _: count), beam.ParDo(_Replay(make, ready))
+    )
 
 
 def natural(job) -> beam.PCollection:
@@ -54,8 +61,8 @@ def _stamped(number: int) -> TimestampedValue:
 
 
 class _AllChunks(beam.RestrictionProvider):
-    def initial_restriction(self, _):
-        return OffsetRange(0, CHUNKS)
+    def initial_restriction(self, count):
+        return OffsetRange(0, count)
 
     def create_tracker(self, restriction):
         return OffsetRestrictionTracker(restriction)
@@ -71,14 +78,14 @@ _WATERMARK = beam.DoFn.WatermarkEstimatorParam(ManualWatermarkEstimator.default_
 class _Replay(beam.DoFn):
     """Hands control back to the runner after each few chunks, so that it can take a checkpoint."""
 
-    def __init__(self, ready) -> None:
-        self._ready = ready
+    def __init__(self, make, ready) -> None:
+        self._make, self._ready = make, ready
 
     @beam.DoFn.unbounded_per_element()
-    def process(self, _, position=_POSITION, watermark=_WATERMARK):
+    def process(self, count, position=_POSITION, watermark=_WATERMARK):
         number = first = position.current_restriction().start
         while True:
-            if number < CHUNKS and number == first + 3:
+            if number < count and number == first + 3:
                 position.defer_remainder()
                 return
             if self._ready is not None and not self._ready(number):
@@ -86,6 +93,7 @@ class _Replay(beam.DoFn):
                 return
             if not position.try_claim(number):
                 return
-            yield _stamped(number)
-            watermark.set_watermark(Timestamp(number * SECONDS_APART))
+            element = self._make(number)
+            yield element
+            watermark.set_watermark(element.timestamp)
             number += 1

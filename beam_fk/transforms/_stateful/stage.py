@@ -9,6 +9,7 @@ import logging
 from collections.abc import Iterator
 
 import apache_beam as beam
+from apache_beam.options.pipeline_options import DebugOptions
 from apache_beam.transforms.window import BoundedWindow, GlobalWindows
 from apache_beam.utils.windowed_value import PaneInfo, WindowedValue
 
@@ -59,6 +60,7 @@ def sketch_in_state(
 ) -> beam.PCollection:
     """Return `(key, sketch)` each time that an answer is due; `period` is in milliseconds."""
     _check(pcoll, recipe, period, shuffle)
+    keep_bundles_whole(pcoll.pipeline)
     expires = not (pcoll.is_bounded or is_global(pcoll))
     lateness = min(pcoll.windowing.allowed_lateness.micros // 1000, _MOST_LATENESS) * expires
     empty = recipe.create()
@@ -93,6 +95,15 @@ def sketch_in_state(
     sketches = held(answers, reports, schedule) | "Open" >> opened
     declare_revisions(sketches, period is not None or lateness > 0)
     return sketches
+
+
+def keep_bundles_whole(pipeline: beam.Pipeline) -> None:
+    """Call this for any stateful DoFn. Only Prism reads the option.
+
+    Prism splits a bundle that stalls for a tenth of a second, as one does that loads a kernel. The
+    first half then writes back its stale copy of the state of the second half's keys.
+    """
+    pipeline.options.view_as(DebugOptions).add_experiment("prism_disable_sdf_split")
 
 
 class _BeforeState(Rewindow):
