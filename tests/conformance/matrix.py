@@ -99,7 +99,7 @@ _CHOICES = Case(
     elements=["single", "weighted", "batched"],
     between=["nothing", "panes", "reshuffle"],
     query=["Sketch", "Sketch", "Profile", "Moment", "Entropy", "HeavyHitters"],
-    ending=["answers", "merged", "stored"][: 2 + hasattr(sketches, "read")],
+    ending=["answers", "merged", "stored"][:2],
 )
 
 

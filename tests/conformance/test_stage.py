@@ -19,7 +19,9 @@ def test_a_stall_loses_no_state(job, monkeypatch):
     wake_by = shard.Progress.wake_by
 
     def stall(progress, *arguments):
-        time.sleep(0.3 * (progress.wake is not None and not stalls.append(1) and len(stalls) % 9 == 1))
+        time.sleep(
+            0.3 * (progress.wake is not None and not stalls.append(1) and len(stalls) % 9 == 1)
+        )
         wake_by(progress, *arguments)
 
     stalls = []
