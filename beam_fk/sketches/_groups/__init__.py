@@ -1,0 +1,40 @@
+"""Small groups as rows of a table.
+
+A sketch costs tens of microseconds to make, feed and ask, and most keys and windows hold a few
+items. So many sketches are kept in a few arrays, and counted, merged and asked all at once. Only a
+group that outgrows its exact counts becomes an object.
+
+    GroupedRows -> Tallier -> Ledger (Labels and Groups) -> GroupTable -> SmallAnswers, Figures
+"""
+
+from beam_fk.sketches._groups.answers import Hitters, SmallAnswers
+from beam_fk.sketches._groups.figures import Estimates, Figures, figures_of
+from beam_fk.sketches._groups.groups import Grouping, Groups
+from beam_fk.sketches._groups.labels import Grid, Labels, Runs, Values, as_key, grouping_of, objects
+from beam_fk.sketches._groups.ledger import GroupTable, Ledger, stride_of
+from beam_fk.sketches._groups.stored import decode_groups, encode_groups
+from beam_fk.sketches._groups.tallier import GroupedRows, Tallier
+
+__all__ = [
+    "Estimates",
+    "Figures",
+    "Grid",
+    "GroupTable",
+    "GroupedRows",
+    "Grouping",
+    "Groups",
+    "Hitters",
+    "Labels",
+    "Ledger",
+    "Runs",
+    "SmallAnswers",
+    "Tallier",
+    "Values",
+    "as_key",
+    "decode_groups",
+    "encode_groups",
+    "figures_of",
+    "grouping_of",
+    "objects",
+    "stride_of",
+]

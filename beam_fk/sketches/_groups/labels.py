@@ -1,0 +1,217 @@
+"""What each group is of: a column, a key and some windows. Keys are equal when items would be."""
+
+import collections
+import itertools
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from beam_fk.sketches._groups.groups import Grouping, narrow, numbered
+from beam_fk.sketches._items import column_of
+from beam_fk.sketches._keys import keys_of, plain
+from beam_fk.sketches._toolkit import Ints, Keys, derive, frozen, mix_all
+
+Objects = NDArray[np.object_]
+# A list or an Arrow array, with a value for each row. A tuple of those makes compound values.
+Values = Any
+# Spells a key that is no item, such as a frozen dataclass.
+Speller = Callable[[Any], bytes]
+
+_COMMON_TYPES = frozenset({str, int, bool, bytes, type(None)})
+# Arrow turns these into Python values many times faster by way of numpy.
+_QUICK_TYPES = frozenset({"string", "large_string", "int32", "int64"})
+_TUPLE_SALT, _WINDOW_SALT = derive(0, "compound key"), derive(0, "window")
+
+
+class Grid(NamedTuple):
+    """Windows of one size, in microseconds. Window n starts at offset + n * period."""
+
+    size: int
+    period: int
+    offset: int = 0
+
+    def runs(self, times: Ints) -> "Runs":
+        """Return the windows that hold each time."""
+        last = (times - self.offset) // self.period
+        if self.size == self.period:
+            return Runs.single(last)
+        first = (times - (self.offset + self.size)) // self.period + 1
+        return Runs(first, last - first + 1)
+
+
+class Runs(NamedTuple):
+    """For each row, `length` windows in a row, of which the earliest has the number `first`."""
+
+    first: Ints
+    length: Ints
+
+    @classmethod
+    def single(cls, numbers: Ints) -> "Runs":
+        return cls(numbers, np.ones(len(numbers), np.int64))
+
+    def take(self, rows: Ints | slice) -> "Runs":
+        return Runs(self.first[rows], self.length[rows])
+
+
+class Labels(NamedTuple):
+    """One label for each group."""
+
+    names: Keys  # The hash of the key, exclusive-or that of the column.
+    columns: Objects
+    keys: Objects
+    runs: Runs
+
+    @classmethod
+    def of_rows(
+        cls, rows: int, keys: Values | None, runs: Runs | None, speller: Speller | None = None
+    ) -> tuple["Labels", Ints | None]:
+        """Return the rows' distinct labels, with no column, and each row's place among several."""
+        hashes = np.zeros(1 if runs is None else rows, np.uint64)
+        if keys is not None:
+            hashes = _hashes(keys, speller)
+        firsts, owners = numbered(hashes if runs is None else _with_windows(hashes, runs))
+        nothing = np.empty(len(firsts), object)
+        found = nothing if keys is None else _keys_at(keys, firsts)
+        runs = Runs.single(np.zeros(len(firsts), np.int64)) if runs is None else runs.take(firsts)
+        return cls(hashes[firsts], nothing, found, runs), owners if len(firsts) > 1 else None
+
+    @classmethod
+    def concat(cls, parts: Sequence["Labels"]) -> "Labels":
+        fields = zip(*((*part[:-1], *part.runs) for part in parts), strict=True)
+        names, columns, keys, first, length = map(np.concatenate, fields)
+        return cls(names, columns, keys, Runs(first, length))
+
+    @property
+    def ids(self) -> Keys:
+        """A hash of each whole label."""
+        return _with_windows(self.names, self.runs)
+
+    def homes(self, stride: int) -> Keys:
+        """A hash that agrees for one column and key within each `stride` windows."""
+        return _with_windows(self.names, Runs.single(self.runs.first // stride))
+
+    def take(self, rows: Ints) -> "Labels":
+        return Labels(self.names[rows], self.columns[rows], self.keys[rows], self.runs.take(rows))
+
+    def of_column(self, column: Hashable) -> "Labels":
+        """Give another column to labels that all have the same."""
+        columns = np.empty(len(self.names), object)
+        columns.fill(column)
+        change = _column_hash(column) ^ _column_hash(self.columns[0])
+        return Labels(self.names ^ change, columns, self.keys, self.runs)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        columns = self.columns.tolist()
+        return _unpickled, (self.names, columns, self.keys.tolist(), *map(narrow, self.runs))
+
+
+def grouping_of(owners: Ints | None, labels: Labels) -> Grouping | None:
+    return None if owners is None else Grouping.of(owners, len(labels.names))
+
+
+def objects(values: Sequence[Any]) -> Objects:
+    """Unlike `np.array`, leave tuples whole."""
+    return np.fromiter(values, object, len(values))
+
+
+def as_key(value: Any) -> Any:
+    """Return a key as it is given back: a list as a tuple, and any missing value as None."""
+    if type(value) in _COMMON_TYPES:
+        return value
+    if type(value) is tuple or isinstance(value, list | np.ndarray):
+        return tuple(map(as_key, value))
+    try:
+        simple = plain(value)
+    except TypeError:
+        return value
+    return simple if simple is None or isinstance(value, np.generic) else value
+
+
+def _unpickled(names: Keys, columns: list, keys: list, *runs: np.ndarray) -> Labels:
+    first, length = (each.astype(np.int64) for each in runs)
+    return Labels(names, objects(columns), objects(keys), Runs(first, length))
+
+
+def _column_hash(column: Hashable) -> np.uint64:
+    if column is None:
+        return np.uint64(0)
+    return derive(0, ascii(sorted(column) if isinstance(column, frozenset) else column))
+
+
+def _mixed(hashes: Keys, salt: np.uint64) -> Keys:
+    return mix_all(frozen(hashes), salt)
+
+
+def _with_windows(hashes: Keys, runs: Runs) -> Keys:
+    windows = _mixed(runs.first.view(np.uint64), _WINDOW_SALT) + runs.length.view(np.uint64)
+    return _mixed(hashes ^ windows, _WINDOW_SALT)
+
+
+def _hashes(keys: Values, speller: Speller | None) -> Keys:
+    """Hash as items are hashed, except that a missing value is a key too, even as a part."""
+    if isinstance(keys, tuple):
+        hashes = _TUPLE_SALT
+        for part in keys:
+            hashes = _mixed(hashes ^ _hashes(part, speller), _TUPLE_SALT)
+        return hashes
+    if isinstance(keys, list):
+        if not _COMMON_TYPES.issuperset(map(type, keys)):
+            return _hashes_of_objects(keys, speller)
+    elif _is_nested(keys.type):
+        return _hashes(keys_of(keys), speller)
+    return _item_hashes(keys)
+
+
+def _is_nested(kind: Any) -> bool:
+    return bool(getattr(kind, "value_type", kind).num_fields or kind.num_fields)
+
+
+def _item_hashes(keys: Values) -> Keys:
+    column = column_of(keys)
+    return column.keys * (column.kinds != 0)
+
+
+def _hashes_of_objects(keys: list[Any], speller: Speller | None) -> Keys:
+    places: dict[Any, int] = collections.defaultdict(itertools.count().__next__)
+    try:
+        codes, distinct = np.fromiter(map(places.__getitem__, keys), int, len(keys)), list(places)
+    except TypeError:  # Some key is unhashable.
+        codes, distinct = np.arange(len(keys)), keys
+    simple = [_simplified(key, speller) for key in distinct]
+    by_length = collections.defaultdict(list)
+    for place, key in enumerate(simple):
+        by_length[len(key) if type(key) is tuple else None].append(place)
+    hashes = np.empty(len(simple), np.uint64)
+    for length, rows in by_length.items():
+        alike = [simple[row] for row in rows]
+        if length is None:
+            hashes[rows] = _item_hashes(alike)
+        else:
+            hashes[rows] = _hashes(tuple(map(list, zip(*alike, strict=True))), speller)
+    return hashes[codes]
+
+
+def _simplified(key: Any, speller: Speller | None) -> Any:
+    if type(key) is tuple:  # Its parts get their turn.
+        return key
+    try:
+        return plain(key)
+    except TypeError:
+        if speller is None:
+            raise
+        return b"no item " + speller(key)
+
+
+def _keys_at(keys: Values, rows: Ints) -> Objects:
+    if isinstance(keys, tuple):
+        return objects(list(zip(*(_keys_at(part, rows).tolist() for part in keys), strict=True)))
+    if isinstance(keys, list):
+        found = list(map(keys.__getitem__, rows.tolist()))
+        common = _COMMON_TYPES.issuperset(map(type, found))
+        return objects(found if common else list(map(as_key, found)))
+    taken = keys.take(rows)
+    if str(taken.type) in _QUICK_TYPES and not taken.null_count:
+        return taken.to_numpy(zero_copy_only=False).astype(object, copy=False)
+    return objects(keys_of(taken))

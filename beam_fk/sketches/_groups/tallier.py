@@ -1,0 +1,127 @@
+"""Counts rows into a ledger that grows."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from beam_fk.sketches._core import Body, Parameters
+from beam_fk.sketches._groups.groups import Grouping, Groups, occupied_by
+from beam_fk.sketches._groups.labels import Labels
+from beam_fk.sketches._groups.ledger import Ledger
+from beam_fk.sketches._items import Batch, Column
+from beam_fk.sketches._toolkit import Ints
+
+# Tables wait to be merged until they outweigh both this and the merged one.
+_WAITING_BYTES = 8 << 20
+
+
+class GroupedRows(NamedTuple):
+    """Hashed values, the missing ones too, and their groups. No grouping means one group."""
+
+    labels: Labels
+    grouping: Grouping | None
+    column: Column
+    weights: Ints | None
+
+    def batch(self, group: int) -> Batch:
+        """Return one group's rows in their order."""
+        whole = Batch(self.column, self.weights)
+        if self.grouping is not None:
+            whole = whole.take(self.grouping.rows(group))
+        present = whole.column.kinds != 0
+        keep = present if self.weights is None else present & (whole.weights != 0)
+        if keep.all():
+            return whole
+        return whole.take(np.flatnonzero(keep)).with_missing(whole.take(~present).total)
+
+
+class Tallier:
+    """Keeps one group for each label.
+
+    A group becomes a sketch once it has `slack` times the items that are counted exactly. Rows are
+    cheaper to keep and to ship than a sketch, until there are a few times that many.
+    """
+
+    def __init__(self, parameters: Parameters, slack: int = 1) -> None:
+        self._parameters, self._slack = parameters, slack
+        self._clear()
+
+    def add_rows(self, rows: GroupedRows) -> None:
+        labels, grouping, column, weights = rows
+        fresh = np.arange(len(labels.names))
+        if not self._parameters.method.linear:
+            self._start_sketches(labels)
+        if self._bodies:
+            known = self._known(ids := labels.ids)
+            for group in np.flatnonzero(known).tolist():
+                self._feed(int(ids[group]), rows.batch(group))
+            fresh = fresh[~known]
+        if not len(fresh):
+            return
+        if grouping is None:
+            grouping = Grouping(np.arange(column.rows), np.array([0, column.rows]))
+        elif len(fresh) < len(labels.names):
+            labels, grouping = labels.take(fresh), grouping.take(fresh)
+        groups = Groups.of_rows(self._parameters, column, weights, grouping)
+        self.add(Ledger(labels, groups.settled(self._slack)))
+
+    def add(self, ledger: Ledger) -> None:
+        """Add a table, whose sketches only `add_rows` would change."""
+        self._keep(ledger)
+        if self.nbytes - self._merged_bytes > max(self._merged_bytes, _WAITING_BYTES):
+            self.merge()
+
+    def merge(self) -> None:
+        if len(self._parts) > 1:
+            self._keep_merged(self._take_all().merged(self._slack))
+
+    def shed(self, most_bytes: int) -> None:
+        """Keep each group's values within so many bytes."""
+        if self._parts:
+            ledger = self._take_all().merged(self._slack)
+            self._keep_merged(dataclasses.replace(ledger, groups=ledger.groups.shed(most_bytes)))
+
+    def drain(self) -> Ledger | None:
+        """Hand over all that was added, with one group for each label."""
+        return self._take_all().merged(self._slack) if self._parts else None
+
+    def _clear(self) -> None:
+        self._parts: list[Ledger] = []
+        # The sketches among the parts, and their sizes, by their labels' ids.
+        self._bodies: dict[int, tuple[Body, int]] = {}
+        self.nbytes = self._merged_bytes = 0
+
+    def _take_all(self) -> Ledger:
+        parts = self._parts
+        self._clear()
+        return Ledger.concat(parts)
+
+    def _keep(self, ledger: Ledger) -> None:
+        self._parts.append(ledger)
+        self.nbytes += ledger.nbytes
+        if large := ledger.groups.large:
+            ids = ledger.labels.ids
+            self._bodies |= {int(ids[g]): (body, occupied_by(body)) for g, body in large.items()}
+
+    def _keep_merged(self, ledger: Ledger) -> None:
+        self._keep(ledger)
+        self._merged_bytes = self.nbytes
+
+    def _known(self, ids: np.ndarray) -> np.ndarray:
+        if len(ids) <= len(self._bodies):
+            return np.fromiter(map(self._bodies.__contains__, ids.tolist()), bool, len(ids))
+        return np.isin(ids, np.fromiter(self._bodies, np.uint64, len(self._bodies)))
+
+    def _feed(self, label: int, batch: Batch) -> None:
+        body, before = self._bodies[label]
+        body.add(batch)
+        self._bodies[label] = body, (after := occupied_by(body))
+        self.nbytes += after - before
+        self._merged_bytes += after - before
+
+    def _start_sketches(self, labels: Labels) -> None:
+        """A method that depends on order must see every row, so each of its groups is an object."""
+        if len(new := np.flatnonzero(~self._known(labels.ids))):
+            empty = Groups.of_missing(self._parameters, np.zeros(len(new), np.int64))
+            self._keep(Ledger(labels.take(new), empty.promoted(np.ones(len(new), bool))))
