@@ -11,7 +11,7 @@ from beam_fk.sketches._groups.answers import Hitters, SmallAnswers
 from beam_fk.sketches._groups.figures import Estimates, Figures, figures_of
 from beam_fk.sketches._groups.groups import Grouping, Groups
 from beam_fk.sketches._groups.labels import Grid, Labels, Runs, Values, as_key, grouping_of, objects
-from beam_fk.sketches._groups.ledger import GroupTable, Ledger, stride_of
+from beam_fk.sketches._groups.ledger import GroupTable, Ledger
 from beam_fk.sketches._groups.stored import decode_groups, encode_groups
 from beam_fk.sketches._groups.tallier import GroupedRows, Tallier
 
@@ -36,5 +36,4 @@ __all__ = [
     "figures_of",
     "grouping_of",
     "objects",
-    "stride_of",
 ]

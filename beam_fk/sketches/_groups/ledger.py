@@ -1,6 +1,8 @@
 """Groups with their labels, and how such a table is merged, dealt out and cut up."""
 
+import collections
 import dataclasses
+import itertools
 import sys
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -61,14 +63,14 @@ class Ledger:
             return Ledger(self.labels, self.groups.settled(slack))
         return Ledger(self.labels.take(firsts), self.groups.merged(codes, len(firsts), slack))
 
-    def dealt(self, buckets: int, stride: int) -> Iterator[tuple[int, "Ledger"]]:
+    def dealt(self, buckets: int, grid: Grid | None) -> Iterator[tuple[int, "Ledger"]]:
         """Deal the groups out, so that all parts of a window's sketch get one bucket.
 
-        A group of several windows goes to two buckets if they lie across a multiple of `stride`.
+        A group of several windows goes to two buckets if they lie across a multiple of the stride.
         """
-        ledger = self._cut(stride)
+        ledger = self._cut(stride := _stride_of(grid))
         if buckets == 1:
-            yield 0, ledger
+            yield from [(0, ledger)] if len(ledger) else []
             return
         # The high bits, since the low ones place a label in a hash table.
         homes = (ledger.labels.homes(stride) >> np.uint64(32)).view(np.int64)
@@ -90,7 +92,32 @@ class Ledger:
         for rows in np.split(np.arange(len(ledger)), np.flatnonzero(np.diff(places)) + 1):
             yield ledger.take(rows)
 
-    def unfolded(self, stride: int) -> Iterator["Ledger"]:
+    def completed(self, columns: Sequence[str]) -> Iterator["Ledger"]:
+        """Keep just these columns, and let each roll call stand for those that it lacks.
+
+        A roll call is a group whose column is the set of the columns that its rows had.
+        """
+        wanted, places = set(columns), collections.defaultdict(itertools.count().__next__)
+        codes = np.fromiter(map(places.__getitem__, self.labels.columns.tolist()), int, len(self))
+        if len(kept := np.flatnonzero(np.array([column in wanted for column in places])[codes])):
+            yield self if len(kept) == len(self) else self.take(kept)
+        for code, present in enumerate(places):
+            if isinstance(present, frozenset) and (absent := wanted - present):
+                call = self.take(np.flatnonzero(codes == code))
+                for some in _chunks(sorted(absent), _UNFOLD_BYTES // call.nbytes + 1):
+                    yield Ledger.concat([Ledger(call.labels.of_column(c), call.groups) for c in some])
+
+    def tables(self, grid: Grid | None) -> Iterator[GroupTable]:
+        """Return one sketch for each column, key and window, given merged groups that were dealt."""
+        for ledger in self._unfolded(_stride_of(grid)):
+            columns, keys, groups = ledger.labels.columns, ledger.labels.keys, ledger.groups
+            if grid is None:
+                yield GroupTable(columns, keys, None, None, groups)
+            else:
+                starts = grid.offset + ledger.labels.runs.first * grid.period
+                yield GroupTable(columns, keys, starts, starts + grid.size, groups)
+
+    def _unfolded(self, stride: int) -> Iterator["Ledger"]:
         """Give each window one group, given merged groups that lie within strides.
 
         The stride is halved until it is 1. Groups that cover the same half are merged before they
@@ -104,15 +131,7 @@ class Ledger:
         buckets = ledger.nbytes // _UNFOLD_BYTES + 1
         _, homes = numbered(ledger.labels.homes(stride))
         for part in range(min(buckets, homes.max() + 1)):
-            yield from ledger.take(np.flatnonzero(homes % buckets == part)).unfolded(stride)
-
-    def table(self, grid: Grid | None) -> GroupTable:
-        """Return merged and unfolded groups with their windows' bounds."""
-        labels = self.labels
-        if grid is None:
-            return GroupTable(labels.columns, labels.keys, None, None, self.groups)
-        starts = grid.offset + labels.runs.first * grid.period
-        return GroupTable(labels.columns, labels.keys, starts, starts + grid.size, self.groups)
+            yield from ledger.take(np.flatnonzero(homes % buckets == part))._unfolded(stride)
 
     def _label_bytes(self) -> int:
         sample = self.labels.keys[:: len(self) // _SAMPLED_KEYS + 1].tolist()
@@ -151,7 +170,11 @@ class Ledger:
         return Ledger(self.labels.take(owners), split)
 
 
-def stride_of(grid: Grid | None) -> int:
+def _stride_of(grid: Grid | None) -> int:
     """Return a power of two so far above the windows of one time that few runs cross a multiple."""
     overlap = 1 if grid is None else -(-grid.size // grid.period)
     return 1 if overlap == 1 else 4 << (overlap - 1).bit_length()
+
+
+def _chunks(names: list[str], size: int) -> Iterator[list[str]]:
+    return (names[start : start + size] for start in range(0, len(names), size))

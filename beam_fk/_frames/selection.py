@@ -1,0 +1,211 @@
+"""Which columns to count, and by what; and a frame divided accordingly."""
+
+import dataclasses
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from beam_fk._frames.frame import Frame
+from beam_fk._frames.survey import Held, Survey
+from beam_fk._times import check_format, event_times
+from beam_fk.sketches._groups import GroupedRows, Labels, Runs, Values, grouping_of
+from beam_fk.sketches._items import Batch, Column, column_of, weights_of
+from beam_fk.sketches._toolkit import Ints
+
+# One column, or several that make a compound value.
+Names = str | Sequence[str]
+Columns = str | Sequence[Names] | Mapping[str, Names]
+
+
+def check_names(argument: str, names: object) -> None:
+    if not isinstance(names, str) and not (
+        isinstance(names, Sequence) and names and all(isinstance(name, str) for name in names)
+    ):
+        raise TypeError(f"{argument} must be a column's name or a list of names, not {names!r}")
+
+
+@dataclasses.dataclass(frozen=True)
+class Selection:
+    """The arguments that name columns. `of` checks them."""
+
+    columns: Mapping[str, Names] | None  # By label. None means all that can be counted.
+    by: Names | None
+    weight: str | None
+    time: str | None
+    time_format: str | None
+
+    @classmethod
+    def of(
+        cls,
+        columns: Columns | None,
+        by: Names | None = None,
+        weight: str | None = None,
+        time: str | None = None,
+        time_format: str | None = None,
+    ) -> "Selection":
+        if by is not None:
+            check_names("by", by)
+        for argument, name in (("weight", weight), ("time", time)):
+            if not isinstance(name, str | None):
+                raise TypeError(f"{argument} must be a column's name, not {name!r}")
+        if time_format is not None:
+            if time is None:
+                raise ValueError("time_format= says how to read time=, which is not given")
+            check_format(time_format)
+        return cls(None if columns is None else _labelled(columns), by, weight, time, time_format)
+
+    @property
+    def named(self) -> list[str]:
+        """Every column that some argument names."""
+        counted = [name for names in (self.columns or {}).values() for name in _listed(names)]
+        return list(dict.fromkeys([*counted, *self.auxiliary]))
+
+    @property
+    def auxiliary(self) -> list[str]:
+        return [name for names in (self.by, self.weight, self.time) for name in _listed(names)]
+
+    def counted(self, survey: Survey) -> list[str]:
+        """Return the labels of the columns that get answers, given the survey of all rows."""
+        if absent := survey.absent(self.named):
+            raise ValueError(survey.complaint(absent))
+        if self.columns is not None:
+            return list(self.columns)
+        auxiliary = self.auxiliary
+        return [name for name in survey.countable() if name not in auxiliary]
+
+
+class Selected:
+    """The chosen columns of one frame. What it finds there, it notes in a survey."""
+
+    def __init__(self, selection: Selection, frame: Frame, survey: Survey) -> None:
+        self._selection, self._frame, self._survey = selection, frame, survey
+        self._surveyed = False
+        survey.any_frame = True
+        self.rows = frame.rows
+
+    def values(self, names: Names) -> Values:
+        """Return a column, or a tuple of them. One that is absent is missing in every row."""
+        if not isinstance(names, str):
+            return tuple(map(self.values, names))
+        if (found := self._frame.find(names)) is None:
+            self._note_all()
+            return pa.nulls(self.rows)
+        self._survey.note(names)
+        return found
+
+    def required(self, name: str) -> Values:
+        values = self.values(name)
+        if name not in self._survey.held:
+            raise ValueError(self._survey.complaint([name]))
+        return values
+
+    def times(self) -> Ints | None:
+        """Return the rows' event times, in microseconds."""
+        if (name := self._selection.time) is None:
+            return None
+        return event_times(self.required(name), name, self._selection.time_format)
+
+    def labels(self, runs: Runs | None) -> tuple[Labels, Ints | None]:
+        """Return the distinct keys and windows, and each row's place among them if several."""
+        by = self._selection.by
+        try:
+            return Labels.of_rows(self.rows, None if by is None else self.values(by), runs)
+        except TypeError as error:
+            raise TypeError(f"by={by!r} cannot be a key: {error}") from None
+
+    def grouped(self, labels: Labels, owners: Ints | None, any_order: bool) -> Iterator[GroupedRows]:
+        """Yield each column's rows in turn. With `any_order`, equal ones may be counted already."""
+        grouping, weights = grouping_of(owners, labels), self._weights()
+        for label, column, counts in self._hashed(any_order and owners is None and weights is None):
+            counts = weights if counts is None else counts
+            yield GroupedRows(labels.of_column(label), grouping, column, counts)
+
+    def _weights(self) -> Ints | None:
+        if (name := self._selection.weight) is None:
+            return None
+        try:
+            return weights_of(self.required(name), self.rows)
+        except (TypeError, ValueError) as error:
+            raise _naming(name, error) from None
+
+    def _hashed(self, dictionaries: bool) -> Iterator[tuple[str | frozenset, Column, Ints | None]]:
+        """Without named columns, end with a roll call: no items, under the set of those found.
+
+        A column that other rows have is missing in these, and the roll call says how often.
+        """
+        if (columns := self._selection.columns) is not None:
+            for label, names in columns.items():
+                try:
+                    yield label, *_counts(self.values(names), self.rows, dictionaries)
+                except (TypeError, ValueError) as error:
+                    raise _naming(label, error) from None
+            return
+        found, auxiliary = [], self._selection.auxiliary
+        for name, values in self._frame.leaves():
+            if values is None or name in auxiliary:
+                self._survey.note(name, Held.FIELDS if values is None else Held.NOTHING)
+                continue
+            try:
+                column, counts = _counts(values, self.rows, dictionaries)
+            except TypeError:
+                self._survey.note(name, Held.OTHER)
+                continue
+            self._survey.note(name, Held.ITEMS if column.kinds.any() else _held_by_nulls(values))
+            found.append(name)
+            yield name, column, counts
+        yield frozenset(found), *_counts(pa.nulls(self.rows), self.rows, dictionaries)
+
+    def _note_all(self) -> None:
+        """So that the error about an absent column can list the others."""
+        for name, values in () if self._surveyed else self._frame.leaves():
+            self._survey.note(name, Held.FIELDS if values is None else Held.NOTHING)
+        self._surveyed = True
+
+
+def _column(values: Values, rows: int) -> Column:
+    if isinstance(values, tuple):
+        return Column.of_parts([_column(part, rows) for part in values], rows)
+    return column_of(values)
+
+
+def _counts(values: Values, rows: int, dictionaries: bool) -> tuple[Column, Ints | None]:
+    """Hash some values. A dictionary array gives each value once, with its count."""
+    kind = getattr(values, "type", None)
+    if dictionaries and kind is not None and pa.types.is_null(kind):
+        return Column.of_nothing(1), np.array([rows])
+    if not dictionaries or kind is None or not pa.types.is_dictionary(kind):
+        return _column(values, rows), None
+    batch = Batch.of(values, any_order=True)
+    column = Column.concat([batch.column, Column.of_nothing(1)])
+    return column, np.append(batch.weights, batch.missing)
+
+
+def _held_by_nulls(values: Values) -> Held:
+    kind = getattr(values, "type", None)
+    nested = kind is not None and pa.types.is_nested(kind) and not pa.types.is_union(kind)
+    return Held.OTHER if nested else Held.NOTHING
+
+
+def _naming(column: str, error: Exception) -> Exception:
+    if type(error) not in (TypeError, ValueError) or str(error).startswith("no column"):
+        return error
+    return type(error)(f"column {column!r}: {error}")
+
+
+def _listed(names: Names | None) -> Sequence[str]:
+    return [names] if isinstance(names, str) else names or []
+
+
+def _labelled(columns: Columns) -> dict[str, Names]:
+    if isinstance(columns, str):
+        return {columns: columns}
+    if not isinstance(columns, Sequence | Mapping) or not columns:
+        raise TypeError(f"columns must be a name, a list of names or None, not {columns!r}")
+    for names in columns.values() if isinstance(columns, Mapping) else columns:
+        check_names("each of columns", names)
+    if not isinstance(columns, Mapping):
+        return {",".join(_listed(names)): names for names in columns}
+    if not all(isinstance(label, str) for label in columns):
+        raise TypeError(f"the labels of columns must be text, not {list(columns)!r}")
+    return dict(columns)
