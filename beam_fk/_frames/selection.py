@@ -1,7 +1,7 @@
 """Which columns to count, and by what; and a frame divided accordingly."""
 
 import dataclasses
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -10,7 +10,7 @@ from beam_fk._frames.frame import Frame
 from beam_fk._frames.survey import Held, Survey
 from beam_fk._times import check_format, event_times
 from beam_fk.sketches._groups import GroupedRows, Labels, Runs, Values, grouping_of
-from beam_fk.sketches._items import Batch, Column, column_of, weights_of
+from beam_fk.sketches._items import Column, column_of, weights_of
 from beam_fk.sketches._toolkit import Ints
 
 # One column, or several that make a compound value.
@@ -115,11 +115,28 @@ class Selected:
             raise TypeError(f"by={by!r} cannot be a key: {error}") from None
 
     def grouped(self, labels: Labels, owners: Ints | None, any_order: bool) -> Iterator[GroupedRows]:
-        """Yield each column's rows in turn. With `any_order`, equal ones may be counted already."""
+        """Yield each column's rows in turn. With `any_order`, equal ones may be counted already.
+
+        Without named columns, the last is a roll call: no items, under the set of the columns that
+        were found. A column that other rows have is missing in these, and it says how often.
+        """
         grouping, weights = grouping_of(owners, labels), self._weights()
-        for label, column, counts in self._hashed(any_order and owners is None and weights is None):
-            counts = weights if counts is None else counts
-            yield GroupedRows(labels.of_column(label), grouping, column, counts)
+        countable = any_order and owners is None and weights is None
+
+        def rows_of(label: str | frozenset[str], values: Values) -> GroupedRows:
+            if countable and _is_dictionary(values):
+                return GroupedRows.of_one(labels.of_column(label), values)
+            return GroupedRows(labels.of_column(label), grouping, _column(values, self.rows), weights)
+
+        if (columns := self._selection.columns) is None:
+            yield from self._every_column(rows_of)
+            return
+        for label, names in columns.items():
+            try:
+                rows = rows_of(label, self.values(names))
+            except (TypeError, ValueError) as error:
+                raise _naming(label, error) from None
+            yield rows
 
     def _weights(self) -> Ints | None:
         if (name := self._selection.weight) is None:
@@ -129,32 +146,23 @@ class Selected:
         except (TypeError, ValueError) as error:
             raise _naming(name, error) from None
 
-    def _hashed(self, dictionaries: bool) -> Iterator[tuple[str | frozenset, Column, Ints | None]]:
-        """Without named columns, end with a roll call: no items, under the set of those found.
-
-        A column that other rows have is missing in these, and the roll call says how often.
-        """
-        if (columns := self._selection.columns) is not None:
-            for label, names in columns.items():
-                try:
-                    yield label, *_counts(self.values(names), self.rows, dictionaries)
-                except (TypeError, ValueError) as error:
-                    raise _naming(label, error) from None
-            return
+    def _every_column(
+        self, rows_of: Callable[[str | frozenset[str], Values], GroupedRows]
+    ) -> Iterator[GroupedRows]:
         found, auxiliary = [], self._selection.auxiliary
         for name, values in self._frame.leaves():
             if values is None or name in auxiliary:
                 self._survey.note(name, Held.FIELDS if values is None else Held.NOTHING)
                 continue
             try:
-                column, counts = _counts(values, self.rows, dictionaries)
+                rows = rows_of(name, values)
             except TypeError:
                 self._survey.note(name, Held.OTHER)
                 continue
-            self._survey.note(name, Held.ITEMS if column.kinds.any() else _held_by_nulls(values))
+            self._survey.note(name, Held.ITEMS if rows.updates else _held_by_nulls(values))
             found.append(name)
-            yield name, column, counts
-        yield frozenset(found), *_counts(pa.nulls(self.rows), self.rows, dictionaries)
+            yield rows
+        yield rows_of(frozenset(found), pa.nulls(self.rows))
 
     def _note_all(self) -> None:
         """So that the error about an absent column can list the others."""
@@ -169,16 +177,8 @@ def _column(values: Values, rows: int) -> Column:
     return column_of(values)
 
 
-def _counts(values: Values, rows: int, dictionaries: bool) -> tuple[Column, Ints | None]:
-    """Hash some values. A dictionary array gives each value once, with its count."""
-    kind = getattr(values, "type", None)
-    if dictionaries and kind is not None and pa.types.is_null(kind):
-        return Column.of_nothing(1), np.array([rows])
-    if not dictionaries or kind is None or not pa.types.is_dictionary(kind):
-        return _column(values, rows), None
-    batch = Batch.of(values, any_order=True)
-    column = Column.concat([batch.column, Column.of_nothing(1)])
-    return column, np.append(batch.weights, batch.missing)
+def _is_dictionary(values: Values) -> bool:
+    return isinstance(getattr(values, "type", None), pa.DictionaryType)
 
 
 def _held_by_nulls(values: Values) -> Held:

@@ -23,14 +23,10 @@ class Survey:
     held: dict[str, int] = dataclasses.field(default_factory=dict)
     any_frame: bool = False
 
-    @classmethod
-    def joined(cls, parts: Iterable["Survey"]) -> "Survey":
-        whole = cls()
-        for part in parts:
-            whole.any_frame |= part.any_frame
-            for name, held in part.held.items():
-                whole.note(name, held)
-        return whole
+    def update(self, other: "Survey") -> None:
+        self.any_frame |= other.any_frame
+        for name, held in other.held.items():
+            self.note(name, held)
 
     def note(self, name: str, held: int = 0) -> None:
         self.held[name] = self.held.get(name, 0) | int(held)

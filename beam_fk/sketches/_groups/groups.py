@@ -222,9 +222,17 @@ class Groups:
         if len(self.items.column.data) <= most_bytes and not self.large:
             return self
         groups = self.promoted(self.text_sizes > most_bytes)
-        for body in groups.large.values():
+        large = {group: copy.copy(Sketch(body)).internal for group, body in groups.large.items()}
+        for body in large.values():
             body.shed(most_bytes)
-        return groups
+        return dataclasses.replace(groups, large=large)
+
+    def without_values_over(self, most_bytes: int) -> "Groups":
+        """Drop each value that is by itself longer than this. Its count stays."""
+        if len((column := self.items.column).data) <= most_bytes:
+            return self
+        items = Batch(column.without(column.sizes > most_bytes).compact(), self.items.weights)
+        return dataclasses.replace(self, items=items)
 
     @functools.cached_property
     def is_large(self) -> Bools:

@@ -22,6 +22,7 @@ Speller = Callable[[Any], bytes]
 _COMMON_TYPES = frozenset({str, int, bool, bytes, type(None)})
 # Arrow turns these into Python values many times faster by way of numpy.
 _QUICK_TYPES = frozenset({"string", "large_string", "int32", "int64"})
+_NUMPY_PLAIN = (np.number, np.bool_, np.character)
 _TUPLE_SALT, _WINDOW_SALT = derive(0, "compound key"), derive(0, "window")
 
 
@@ -67,13 +68,16 @@ class Labels(NamedTuple):
     def of_rows(
         cls, rows: int, keys: Values | None, runs: Runs | None, speller: Speller | None = None
     ) -> tuple["Labels", Ints | None]:
-        """Return the rows' distinct labels, with no column, and each row's place among several."""
+        """Return the rows' distinct labels, with no column, and each row's place among several.
+
+        The keys are the cells of a table, unless there is a `speller`, and then any objects.
+        """
         hashes = np.zeros(1 if runs is None else rows, np.uint64)
         if keys is not None:
             hashes = _hashes(keys, speller)
         firsts, owners = numbered(hashes if runs is None else _with_windows(hashes, runs))
         nothing = np.empty(len(firsts), object)
-        found = nothing if keys is None else _keys_at(keys, firsts)
+        found = nothing if keys is None else _keys_at(keys, firsts, as_key if speller else _as_cell)
         runs = Runs.single(np.zeros(len(firsts), np.int64)) if runs is None else runs.take(firsts)
         return cls(hashes[firsts], nothing, found, runs), owners if len(firsts) > 1 else None
 
@@ -117,16 +121,17 @@ def objects(values: Sequence[Any]) -> Objects:
 
 
 def as_key(value: Any) -> Any:
-    """Return a key as it is given back: a list as a tuple, and any missing value as None."""
-    if type(value) in _COMMON_TYPES:
-        return value
+    """Return a key as it is given back: a list as a tuple, and a numpy number as Python's."""
     if type(value) is tuple or isinstance(value, list | np.ndarray):
         return tuple(map(as_key, value))
-    try:
-        simple = plain(value)
-    except TypeError:
-        return value
-    return simple if simple is None or isinstance(value, np.generic) else value
+    return value.item() if isinstance(value, _NUMPY_PLAIN) and value.dtype.kind != "m" else value
+
+
+def _as_cell(value: Any) -> Any:
+    """As `as_key`, with None for every kind of missing value, as a table would give."""
+    if type(value := as_key(value)) is tuple:
+        return tuple(map(_as_cell, value))
+    return value if type(value) in _COMMON_TYPES or plain(value) is not None else None
 
 
 def _unpickled(names: Keys, columns: list, keys: list, *runs: np.ndarray) -> Labels:
@@ -204,13 +209,13 @@ def _simplified(key: Any, speller: Speller | None) -> Any:
         return b"no item " + speller(key)
 
 
-def _keys_at(keys: Values, rows: Ints) -> Objects:
+def _keys_at(keys: Values, rows: Ints, tidy: Callable[[Any], Any]) -> Objects:
     if isinstance(keys, tuple):
-        return objects(list(zip(*(_keys_at(part, rows).tolist() for part in keys), strict=True)))
+        return objects(list(zip(*(_keys_at(part, rows, tidy).tolist() for part in keys), strict=True)))
     if isinstance(keys, list):
         found = list(map(keys.__getitem__, rows.tolist()))
         common = _COMMON_TYPES.issuperset(map(type, found))
-        return objects(found if common else list(map(as_key, found)))
+        return objects(found if common else list(map(tidy, found)))
     taken = keys.take(rows)
     if str(taken.type) in _QUICK_TYPES and not taken.null_count:
         return taken.to_numpy(zero_copy_only=False).astype(object, copy=False)

@@ -1,7 +1,6 @@
 """Counts rows into a ledger that grows."""
 
-import dataclasses
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +23,20 @@ class GroupedRows(NamedTuple):
     column: Column
     weights: Ints | None
 
+    @classmethod
+    def of_one(cls, labels: Labels, items: Any, weights: Any = None) -> "GroupedRows":
+        """Hash the rows of one group, in any order. A dictionary array gives each value once."""
+        batch = Batch.of(items, weights, any_order=True)
+        if not batch.missing:
+            return cls(labels, None, batch.column, batch.weights if batch.weighted else None)
+        column = Column.concat([batch.column, Column.of_nothing(1)])
+        return cls(labels, None, column, np.append(batch.weights, batch.missing))
+
+    @property
+    def updates(self) -> int:
+        """The rows that are not missing."""
+        return int(np.count_nonzero(self.column.kinds))
+
     def batch(self, group: int) -> Batch:
         """Return one group's rows in their order."""
         whole = Batch(self.column, self.weights)
@@ -40,11 +53,12 @@ class Tallier:
     """Keeps one group for each label.
 
     A group becomes a sketch once it has `slack` times the items that are counted exactly. Rows are
-    cheaper to keep and to ship than a sketch, until there are a few times that many.
+    cheaper to keep and to ship than a sketch, until there are a few times that many. With
+    `most_value_bytes`, a group sheds the values of its long, rare items past that.
     """
 
-    def __init__(self, parameters: Parameters, slack: int = 1) -> None:
-        self._parameters, self._slack = parameters, slack
+    def __init__(self, parameters: Parameters, slack: int = 1, most_value_bytes: int | None = None) -> None:
+        self._parameters, self._slack, self._most_value_bytes = parameters, slack, most_value_bytes
         self._clear()
 
     def add_rows(self, rows: GroupedRows) -> None:
@@ -74,17 +88,12 @@ class Tallier:
 
     def merge(self) -> None:
         if len(self._parts) > 1:
-            self._keep_merged(self._take_all().merged(self._slack))
-
-    def shed(self, most_bytes: int) -> None:
-        """Keep each group's values within so many bytes."""
-        if self._parts:
-            ledger = self._take_all().merged(self._slack)
-            self._keep_merged(dataclasses.replace(ledger, groups=ledger.groups.shed(most_bytes)))
+            self._keep(self._drained())
+            self._merged_bytes = self.nbytes
 
     def drain(self) -> Ledger | None:
         """Hand over all that was added, with one group for each label."""
-        return self._take_all().merged(self._slack) if self._parts else None
+        return self._drained() if self._parts else None
 
     def _clear(self) -> None:
         self._parts: list[Ledger] = []
@@ -92,10 +101,13 @@ class Tallier:
         self._bodies: dict[int, tuple[Body, int]] = {}
         self.nbytes = self._merged_bytes = 0
 
-    def _take_all(self) -> Ledger:
-        parts = self._parts
+    def _drained(self) -> Ledger:
+        ledger = Ledger.concat(self._parts)
         self._clear()
-        return Ledger.concat(parts)
+        ledger = ledger.merged(self._slack)
+        if self._most_value_bytes is None:
+            return ledger
+        return Ledger(ledger.labels, ledger.groups.shed(self._most_value_bytes))
 
     def _keep(self, ledger: Ledger) -> None:
         self._parts.append(ledger)
@@ -103,10 +115,6 @@ class Tallier:
         if large := ledger.groups.large:
             ids = ledger.labels.ids
             self._bodies |= {int(ids[g]): (body, occupied_by(body)) for g, body in large.items()}
-
-    def _keep_merged(self, ledger: Ledger) -> None:
-        self._keep(ledger)
-        self._merged_bytes = self.nbytes
 
     def _known(self, ids: np.ndarray) -> np.ndarray:
         if len(ids) <= len(self._bodies):

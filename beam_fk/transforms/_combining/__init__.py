@@ -1,7 +1,29 @@
-"""Builds sketches that merge."""
+"""Builds sketches that merge: in bulk where every window fires once, and else key by key."""
 
-from beam_fk.transforms._combining import linear
+from beam_fk.transforms._combining.buffering import Outputs, buffering, placed, rows_at_once
+from beam_fk.transforms._combining.bulk import count_in_bulk, grid_of, suits_bulk
 from beam_fk.transforms._combining.combine import MergeCombineFn, SketchCombineFn
-from beam_fk.transforms._combining.linear import combine_per_key, with_no_key
+from beam_fk.transforms._combining.each_key import (
+    combine_per_key,
+    sees_no_elements,
+    sketch_each_key,
+    with_no_key,
+)
+from beam_fk.transforms._combining.items import ItemIntake
 
-__all__ = ["MergeCombineFn", "SketchCombineFn", "combine_per_key", "linear", "with_no_key"]
+__all__ = [
+    "ItemIntake",
+    "MergeCombineFn",
+    "Outputs",
+    "SketchCombineFn",
+    "buffering",
+    "combine_per_key",
+    "count_in_bulk",
+    "grid_of",
+    "placed",
+    "rows_at_once",
+    "sees_no_elements",
+    "sketch_each_key",
+    "suits_bulk",
+    "with_no_key",
+]

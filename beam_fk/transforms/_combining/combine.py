@@ -8,23 +8,25 @@ import apache_beam as beam
 from apache_beam import coders
 
 from beam_fk.sketches import Sketch, from_bytes
-from beam_fk.transforms._common import Recipe, SketchCoder, feed
+from beam_fk.transforms._common import Recipe, SketchCoder, feed, footprint
 
 # Single elements reach the kernels in batches of this size: the cost of a call is then lost
 # among its items, and a runner can still keep thousands of accumulators.
 _BUFFER_ITEMS = 2048
 # Up to this many, items are cheaper to ship as they are than as a sketch.
 _RAW_ITEMS = 64
+_RAW_BYTES = 1 << 18
 
 
 class Accumulator:
     """A sketch, and the elements that are not in it yet. Small keys never get a sketch."""
 
-    __slots__ = ("pending", "sketch")
+    __slots__ = ("form", "pending", "sketch")
 
-    def __init__(self, pending: list[Any], sketch: Sketch | None) -> None:
+    def __init__(self, pending: list[Any], sketch: Sketch | None, form: bytes = b"") -> None:
         self.pending = pending
         self.sketch = sketch
+        self.form = form  # That of its key.
 
 
 class _AccumulatorCoder(coders.Coder):
@@ -34,17 +36,21 @@ class _AccumulatorCoder(coders.Coder):
     def encode(self, accumulator: Accumulator) -> bytes:
         sketch = accumulator.sketch
         data = None if sketch is None else sketch.to_bytes()
-        return self._parts.encode((accumulator.pending, data))
+        form = [accumulator.form] if accumulator.form else []
+        return self._parts.encode((accumulator.pending, data, *form))
 
     def decode(self, encoded: bytes) -> Accumulator:
-        pending, data = self._parts.decode(encoded)
-        return Accumulator(pending, None if data is None else from_bytes(data))
+        pending, data, *form = self._parts.decode(encoded)
+        return Accumulator(pending, None if data is None else from_bytes(data), *form)
 
     def estimate_size(self, accumulator: Accumulator) -> int:
         sketch = accumulator.sketch
         return 12 * len(accumulator.pending) + (
             0 if sketch is None else sketch.internal.stored_bytes()
         )
+
+    def to_type_hint(self) -> type:
+        return Accumulator
 
 
 coders.registry.register_coder(Accumulator, _AccumulatorCoder)
@@ -57,7 +63,9 @@ class SketchCombineFn(beam.CombineFn):
 
     Args:
         method: a method whose sketches merge.
-        p, epsilon, seed: as in `sketches.create`.
+        p: the moment that the sketch is built for. `recursive` needs none.
+        epsilon: the relative half-width of the 95% interval that the sketch is sized for.
+        seed: fixes the random choices. Only sketches with equal seeds merge.
         weighted: each element is `(item, weight)`.
         batched: each element is an array of items, or with `weighted` `(items, weights)`.
     """
@@ -102,6 +110,7 @@ class SketchCombineFn(beam.CombineFn):
         merged = next(others, None) or self.create_accumulator()
         for other in others:
             merged.pending += other.pending
+            merged.form = max(merged.form, other.form)
             if other.sketch is not None:
                 merged.sketch = _merged(merged.sketch, other.sketch)
             if len(merged.pending) >= self._buffer_size:
@@ -109,14 +118,18 @@ class SketchCombineFn(beam.CombineFn):
         return self.compact(merged)
 
     def compact(self, accumulator: Accumulator) -> Accumulator:
-        if len(accumulator.pending) > _RAW_ITEMS:
+        pending = accumulator.pending
+        if len(pending) > _RAW_ITEMS or (pending and sum(map(footprint, pending)) > _RAW_BYTES):
             self._flush(accumulator)
+        if accumulator.sketch is not None:
+            self._recipe.shed(accumulator.sketch)
         return accumulator
 
     def extract_output(self, accumulator: Accumulator) -> Sketch:
         # A copy, since a runner goes on adding to the accumulator after an early pane.
         output = Accumulator(accumulator.pending, copy.copy(accumulator.sketch))
-        return self._flush(output)
+        self._recipe.shed(sketch := self._flush(output))
+        return sketch
 
     def _flush(self, accumulator: Accumulator) -> Sketch:
         if accumulator.sketch is None:
@@ -125,6 +138,20 @@ class SketchCombineFn(beam.CombineFn):
             feed(accumulator.sketch, self._recipe.batch_of(accumulator.pending))
             accumulator.pending = []
         return accumulator.sketch
+
+
+class RecipeCombineFn(SketchCombineFn):
+    """The same, for a recipe with all that the transforms may set in it."""
+
+    def __init__(self, recipe: Recipe) -> None:
+        super().__init__(batched=recipe.batched)
+        self._recipe = recipe
+
+    def add_all(self, accumulator: Accumulator, elements: list[Any]) -> None:
+        """Add elements that are in memory already."""
+        accumulator.pending += elements
+        if self._recipe.batched or len(accumulator.pending) > _RAW_ITEMS:
+            self._flush(accumulator)
 
 
 @beam.typehints.with_input_types(Any)

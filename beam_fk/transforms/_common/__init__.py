@@ -1,18 +1,22 @@
-"""What every transform is built from: recipes, keys, coders and metrics."""
+"""What every transform is built from: recipes, keys, coders, metrics and the cap on memory."""
 
-from beam_fk.transforms._common import coders, keys, metrics
+from beam_fk.transforms._common import coders, metrics
 from beam_fk.transforms._common.coders import SketchCoder
-from beam_fk.transforms._common.keys import KeyCodec, pair_types
-from beam_fk.transforms._common.recipe import Recipe, check_flags, feed
+from beam_fk.transforms._common.keys import KeyCodec, dumps, pair_types
+from beam_fk.transforms._common.memory import Allowance, footprint
+from beam_fk.transforms._common.recipe import MOST_VALUE_BYTES, Recipe, check_flags, feed
 
 __all__ = [
+    "MOST_VALUE_BYTES",
+    "Allowance",
     "KeyCodec",
     "Recipe",
     "SketchCoder",
     "check_flags",
     "coders",
+    "dumps",
     "feed",
-    "keys",
+    "footprint",
     "metrics",
     "pair_types",
 ]

@@ -1,108 +1,86 @@
-"""Keys that keep their type in a file and in a shuffle.
+"""Keys in a shuffle or in state. Two keys are one if they would be one item.
 
-Columns hold dates, decimals and the like, which Beam cannot group by and Avro cannot tell apart
-in one union. Such a key is spelled as a type name and a text.
+So 1, 1.0 and True are grouped by the same bytes. What such a key looked like is its form, which
+travels beside the value and gives the key back as it came.
 """
 
 import datetime as dt
 import json
+import pickle
 import uuid
-from collections.abc import Callable
 from decimal import Decimal
 from typing import Any
 
 import apache_beam as beam
 import numpy as np
+from apache_beam import coders, typehints
+from apache_beam.internal.cloudpickle import cloudpickle
+from apache_beam.typehints.row_type import RowTypeConstraint
 from apache_beam.typehints.typehints import coerce_to_kv_type
 
+from beam_fk.sketches._groups import as_key
+from beam_fk.sketches._keys import canonical, parse, spell
 
-def _spell_datetime(key: dt.datetime) -> str:
-    """Spell equal instants alike, whatever their zones."""
-    return (key if key.tzinfo is None else key.astimezone(dt.UTC)).isoformat()
-
-
-def _spell_tuple(key: tuple) -> str:
-    return json.dumps([spell(part) for part in key])
-
-
-def _parse_tuple(text: str) -> tuple:
-    return tuple(parse(*part) for part in json.loads(text))
-
-
-# name -> (type, to text, from text). A subclass stands before its base.
-_SPELLINGS: dict[str, tuple[Any, Callable[[Any], str], Callable[[str], Any]]] = {
-    "null": (type(None), lambda key: "", lambda text: None),
-    "boolean": (bool, json.dumps, json.loads),
-    "integer": (int, int.__repr__, int),
-    "float": (float, lambda key: repr(key + 0.0), float),
-    "string": (str, str.__str__, str),
-    "bytes": (bytes, bytes.hex, bytes.fromhex),
-    "decimal": (Decimal, str, Decimal),
-    "datetime": (dt.datetime, _spell_datetime, dt.datetime.fromisoformat),
-    "date": (dt.date, dt.date.isoformat, dt.date.fromisoformat),
-    "time": (dt.time, dt.time.isoformat, dt.time.fromisoformat),
-    "duration": (
-        dt.timedelta,
-        lambda key: str(key // dt.timedelta(microseconds=1)),
-        lambda text: dt.timedelta(microseconds=int(text)),
-    ),
-    "uuid": (uuid.UUID, str, uuid.UUID),
-    "tuple": ((tuple, beam.Row), _spell_tuple, _parse_tuple),
-}
-
-
-def spell(key: Any) -> tuple[str, str]:
-    """Return the name of the key's type, and its text. Named tuples and Rows become tuples."""
-    if isinstance(key, np.number | np.bool_):
-        key = key.item()
-    for name, (kind, to_text, _) in _SPELLINGS.items():
-        if isinstance(key, kind):
-            return name, to_text(key)
-    raise TypeError(
-        f"a key of type {type(key).__name__} cannot be stored; "
-        "use None, a number, str, bytes, a date, a time, a UUID or a tuple of these"
-    )
-
-
-def parse(name: str, text: str) -> Any:
-    """Undo `spell`."""
-    if name not in _SPELLINGS:
-        raise ValueError(f"unknown key type {name!r}")
-    return _SPELLINGS[name][2](text)
-
-
-def _beam_rejects(key: Any) -> bool:
-    if type(key) is tuple:
-        return any(map(_beam_rejects, key))
-    if isinstance(key, int):
-        return not -(2**63) <= key < 2**63
-    return isinstance(key, dt.date | dt.time | dt.timedelta | Decimal | uuid.UUID | np.generic)
+_SINGLE_TYPES = (str, bytes, int, bool, type(None), None)
+_OWN_FORM = frozenset({str, bytes, int, type(None)})
+# Heads a tuple that stands for a key which Beam cannot group by.
+_SPELLED = "\0beam_fk.key"
+_OLD_STATE = (
+    "state that beam-fk 1.0 saved has the key {!r}, which is now grouped with the keys that equal "
+    "it; drain the old job, and launch this one without its savepoint"
+)
 
 
 class KeyCodec:
-    """Turns the keys of one collection into bytes to group by, and back.
-
-    It uses the key type's own coder, and `spell` for the keys that Beam has no order for.
-    """
+    """Turns the keys of one collection into bytes to group by, and back."""
 
     def __init__(self, key_type: Any) -> None:
-        self._key_type = key_type
-        self._coder = beam.coders.registry.get_coder(key_type).as_deterministic_coder("PerKey")
+        self._key_type, self._definite = key_type, _is_definite(key_type)
+        self._coder = coders.registry.get_coder(
+            key_type if self._definite else _loosened(key_type)
+        ).as_deterministic_coder("PerKey")
+        # Whether Beam itself would group these keys rightly.
+        self.needless = self._definite and not _holds_float(key_type)
 
     def encode(self, key: Any) -> bytes:
-        if isinstance(key, np.number | np.bool_ | np.character):
-            key = key.item()
+        key = self._settled(key)
         if _beam_rejects(key):
             return b"\1" + json.dumps(spell(key)).encode()
         return b"\0" + self._coder.encode(key)
 
-    def decode(self, data: bytes) -> Any:
-        return parse(*json.loads(data[1:])) if data[0] else self._coder.decode(data[1:])
+    def form(self, key: Any) -> bytes:
+        """Return what `decode` needs to give this very key back, which is nearly always nothing."""
+        if self._definite or type(key) in _OWN_FORM:
+            return b""
+        return b"" if _same_types(key := as_key(key), self._settled(key)) else dumps(key)
+
+    def decode(self, data: bytes, form: bytes = b"") -> Any:
+        key = parse(*json.loads(data[1:])) if data[0] else self._coder.decode(data[1:])
+        if not self._definite and type(key) not in _OWN_FORM and self.encode(key) != data:
+            raise ValueError(_OLD_STATE.format(key))
+        return pickle.loads(form) if form else key
+
+    def stand_in(self, key: Any) -> Any:
+        """As `encode`, for an untyped key, but leave alone a key that Beam groups rightly."""
+        key = self._settled(key)
+        return (_SPELLED, self.encode(key)) if _beam_rejects(key) else key
+
+    def stood_for(self, key: Any, form: bytes = b"") -> Any:
+        if type(key) is tuple and len(key) == 2 and key[0] == _SPELLED:
+            return self.decode(key[1], form)
+        if type(key) not in _OWN_FORM and not _same_types(key, self._settled(key)):
+            raise ValueError(_OLD_STATE.format(key))
+        return pickle.loads(form) if form else key
 
     def decode_keys(self, value_type: Any) -> beam.PTransform:
-        """Return the step that gives `(bytes, value)` pairs their keys back."""
+        """Return the step that gives `(bytes, value)` pairs their keys back, in no form."""
         decode = beam.MapTuple(lambda key, value: (self.decode(key), value))
-        return decode.with_output_types(beam.typehints.KV[self._key_type, value_type])
+        return decode.with_output_types(typehints.KV[self._key_type, value_type])
+
+    def _settled(self, key: Any) -> Any:
+        if type(key) in _OWN_FORM:
+            return key
+        return _tidied(key) if self._definite else _canonical(key)
 
 
 def pair_types(pairs: beam.PCollection) -> tuple[Any, Any]:
@@ -113,3 +91,68 @@ def pair_types(pairs: beam.PCollection) -> tuple[Any, Any]:
         raise TypeError(
             f"PerKey takes (key, value) pairs, not {pairs.element_type}; without keys use Globally"
         ) from None
+
+
+def dumps(value: object) -> bytes:
+    """Pickle something that holds keys, whose classes may be defined in the main script."""
+    try:
+        return pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+    except (pickle.PicklingError, AttributeError):
+        return cloudpickle.dumps(value)
+
+
+def _is_definite(hint: Any) -> bool:
+    """Whether the type's own coder gives equal keys the same bytes, and gives them back."""
+    if hint is float or hint in _SINGLE_TYPES or isinstance(hint, RowTypeConstraint):
+        return True
+    if isinstance(hint, typehints.TupleConstraint):
+        return all(map(_is_definite, hint.tuple_types))
+    if typehints.typehints.is_nullable(hint):
+        return _is_definite(typehints.typehints.get_concrete_type_from_nullable(hint))
+    if not isinstance(hint, type) or hint in (tuple, list):
+        return False
+    return not isinstance(coders.registry.get_coder(hint), coders.FastPrimitivesCoder)
+
+
+def _holds_float(hint: Any) -> bool:
+    parts = getattr(hint, "tuple_types", None) or getattr(hint, "union_types", ())
+    return hint is float or any(map(_holds_float, parts))
+
+
+def _loosened(hint: Any) -> Any:
+    """Return a type that holds the canonical keys of this one."""
+    if isinstance(hint, typehints.TupleConstraint):
+        return typehints.Tuple[tuple(map(_loosened, hint.tuple_types))]
+    return hint if hint in _SINGLE_TYPES else typehints.Any
+
+
+def _tidied(key: Any) -> Any:
+    if isinstance(key, np.number | np.bool_ | np.character):
+        key = key.item()
+    if type(key) is tuple:
+        return tuple(map(_tidied, key))
+    return key + 0.0 if type(key) is float else key  # Makes -0.0 plain.
+
+
+def _canonical(key: Any) -> Any:
+    """A key that is no item, such as a frozen dataclass, is left to Beam's coder."""
+    try:
+        return canonical(key)
+    except TypeError:
+        return tuple(map(_canonical, key)) if type(key) in (tuple, list) else key
+
+
+def _same_types(key: Any, other: Any) -> bool:
+    if type(key) is not type(other):
+        return False
+    return type(key) is not tuple or all(map(_same_types, key, other))
+
+
+def _beam_rejects(key: Any) -> bool:
+    if type(key) is tuple:
+        return any(map(_beam_rejects, key))
+    if isinstance(key, int):
+        return not -(2**63) <= key < 2**63
+    if isinstance(key, str):  # Its coder takes no lone surrogate.
+        return not key.isascii() and key != key.encode(errors="replace").decode()
+    return isinstance(key, dt.date | dt.time | dt.timedelta | Decimal | uuid.UUID | np.generic)
