@@ -85,7 +85,9 @@ def _as_arrow(element: Any) -> Any:
 
 
 def _shape_of(element: Any) -> object:
-    return _Shape(element.schema if isinstance(element, pa.Table) else None, is_table(type(element)))
+    return _Shape(
+        element.schema if isinstance(element, pa.Table) else None, is_table(type(element))
+    )
 
 
 @dataclasses.dataclass

@@ -3,13 +3,12 @@
 import dataclasses
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
-import numpy as np
 import pyarrow as pa
 
 from beam_fk._frames.frame import Frame
 from beam_fk._frames.survey import Held, Survey
 from beam_fk._times import check_format, event_times
-from beam_fk.sketches._groups import GroupedRows, Labels, Runs, Values, grouping_of
+from beam_fk.sketches._groups import Grid, GroupedRows, Labels, Runs, Values, grouping_of
 from beam_fk.sketches._items import Column, column_of, weights_of
 from beam_fk.sketches._toolkit import Ints
 
@@ -114,19 +113,34 @@ class Selected:
         except TypeError as error:
             raise TypeError(f"by={by!r} cannot be a key: {error}") from None
 
-    def grouped(self, labels: Labels, owners: Ints | None, any_order: bool) -> Iterator[GroupedRows]:
+    def on_grid(
+        self, grid: Grid | None, runs: Runs | None, any_order: bool
+    ) -> Iterator[GroupedRows]:
+        """As `grouped`, in the windows of the rows' times, or if they have none in `runs`."""
+        if (times := self.times()) is not None and grid is not None:
+            runs = grid.runs(times)
+        return self.grouped(*self.labels(runs), any_order)
+
+    def grouped(
+        self, labels: Labels, owners: Ints | None, any_order: bool
+    ) -> Iterator[GroupedRows]:
         """Yield each column's rows in turn. With `any_order`, equal ones may be counted already.
 
         Without named columns, the last is a roll call: no items, under the set of the columns that
         were found. A column that other rows have is missing in these, and it says how often.
         """
+        if not len(labels.names):
+            self._note_all()
+            return
         grouping, weights = grouping_of(owners, labels), self._weights()
         countable = any_order and owners is None and weights is None
 
         def rows_of(label: str | frozenset[str], values: Values) -> GroupedRows:
             if countable and _is_dictionary(values):
                 return GroupedRows.of_one(labels.of_column(label), values)
-            return GroupedRows(labels.of_column(label), grouping, _column(values, self.rows), weights)
+            return GroupedRows(
+                labels.of_column(label), grouping, _column(values, self.rows), weights
+            )
 
         if (columns := self._selection.columns) is None:
             yield from self._every_column(rows_of)

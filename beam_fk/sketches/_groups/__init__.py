@@ -8,7 +8,7 @@ group that outgrows its exact counts becomes an object.
 """
 
 from beam_fk.sketches._groups.answers import Hitters, SmallAnswers
-from beam_fk.sketches._groups.figures import Estimates, Figures, figures_of
+from beam_fk.sketches._groups.figures import Estimates, Figures, figures_of, moments_asked
 from beam_fk.sketches._groups.groups import Grouping, Groups
 from beam_fk.sketches._groups.labels import Grid, Labels, Runs, Values, as_key, grouping_of, objects
 from beam_fk.sketches._groups.ledger import GroupTable, Ledger
@@ -35,5 +35,6 @@ __all__ = [
     "encode_groups",
     "figures_of",
     "grouping_of",
+    "moments_asked",
     "objects",
 ]

@@ -139,6 +139,9 @@ def _values(column: Column) -> list[Any]:
     if (column.kinds == kinds.STR).all():
         column = column.compact()
         if (data := column.data.tobytes()).isascii():
-            text, spans = data.decode(), zip(column.starts.tolist(), column.stops.tolist(), strict=True)
+            text, spans = (
+                data.decode(),
+                zip(column.starts.tolist(), column.stops.tolist(), strict=True),
+            )
             return [text[start:stop] for start, stop in spans]
     return column.values()

@@ -1,14 +1,25 @@
 """Every figure of many groups, small and large, as arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from beam_fk.sketches._core import Estimate, HeavyHitter, Parameters, Sketch, profile_of, skew_of
+from beam_fk.sketches._core import (
+    Estimate,
+    HeavyHitter,
+    Parameters,
+    Sketch,
+    check_p,
+    method_named,
+    profile_of,
+    skew_of,
+)
 from beam_fk.sketches._groups.answers import Hitters, SmallAnswers
 from beam_fk.sketches._groups.groups import Groups, offsets_of
 from beam_fk.sketches._toolkit import Bools, Floats, Ints
+
+_PROFILE_PS = (0, 2, 3)
 
 
 class Estimates(NamedTuple):
@@ -42,6 +53,22 @@ class Figures(NamedTuple):
     ranked: Bools  # Whether the method lists heavy hitters.
 
 
+def moments_asked(
+    p: float | Iterable[float] | None, method: str
+) -> tuple[list[float], list[float]]:
+    """Return the moments of a profile as they were given, and checked."""
+    fixed = method_named(method).default_p
+    if p is None:
+        p = _PROFILE_PS if fixed is None else fixed
+    given = list(p) if isinstance(p, Iterable) and not isinstance(p, str) else [p]
+    ps = [check_p(each) for each in given]
+    if fixed is not None and len(set(ps)) > 1:
+        raise ValueError(
+            f"method {method!r} is built for one p, not {given}; give one, or use method='recursive'"
+        )
+    return given, ps
+
+
 def figures_of(groups: Groups, ps: Sequence[float], top: int) -> Figures:
     """Ask every group. A figure that its method cannot give is NaN."""
     small = SmallAnswers(groups)
@@ -66,7 +93,9 @@ def figures_of(groups: Groups, ps: Sequence[float], top: int) -> Figures:
         small.hitters(top if small.can("heavy_hitters") else 0),
         np.full(len(groups), small.can("heavy_hitters")),
     )
-    lists = {group: _put(figures, group, groups.sketch(group), top) for group in sorted(groups.large)}
+    lists = {
+        group: _put(figures, group, groups.sketch(group), top) for group in sorted(groups.large)
+    }
     return figures._replace(hitters=_with_lists(figures.hitters, lists))
 
 

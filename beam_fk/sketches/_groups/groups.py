@@ -123,7 +123,9 @@ class Groups:
                 parts.append(counts)
         sizes, missing, mass = totals
         items = Batch.concat(parts)
-        return cls(parameters, offsets_of(sizes), Batch(items.column, items.weights), missing, mass, large)
+        return cls(
+            parameters, offsets_of(sizes), Batch(items.column, items.weights), missing, mass, large
+        )
 
     @classmethod
     def of_rows(
@@ -164,11 +166,15 @@ class Groups:
         places = np.flatnonzero(self.is_large[groups]).tolist() if self.large else []
         large = {place: self.large[groups[place]] for place in places}
         items = self.items.take(rows).compact()
-        return Groups(self.parameters, offsets, items, self.missing[groups], self.mass[groups], large)
+        return Groups(
+            self.parameters, offsets, items, self.missing[groups], self.mass[groups], large
+        )
 
     def negated(self) -> "Groups":
         """Return the sketches that, when merged, subtract these."""
-        large = {g: (Sketch(Body(b.parameters)) - Sketch(b)).internal for g, b in self.large.items()}
+        large = {
+            g: (Sketch(Body(b.parameters)) - Sketch(b)).internal for g, b in self.large.items()
+        }
         items = self.items.with_weights(-self.items.weights)
         return Groups(self.parameters, self.offsets, items, -self.missing, self.mass, large)
 
@@ -195,7 +201,9 @@ class Groups:
             source = self.promoted(np.diff(members.offsets)[codes] > 1)
         rows, ends = kernels.rows_of(frozen(source.offsets), frozen(members.order))
         missing, mass = members.sums(source.missing), members.sums(source.mass)
-        offsets, items, *_ = _tallied(source.items, Grouping(rows, ends[members.offsets]), raw=False)
+        offsets, items, *_ = _tallied(
+            source.items, Grouping(rows, ends[members.offsets]), raw=False
+        )
         small = Groups(self.parameters, offsets, items, missing, mass, {})
         bodies: dict[int, list[Body]] = {}
         for group, body in source.large.items():

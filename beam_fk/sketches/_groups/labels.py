@@ -211,7 +211,9 @@ def _simplified(key: Any, speller: Speller | None) -> Any:
 
 def _keys_at(keys: Values, rows: Ints, tidy: Callable[[Any], Any]) -> Objects:
     if isinstance(keys, tuple):
-        return objects(list(zip(*(_keys_at(part, rows, tidy).tolist() for part in keys), strict=True)))
+        return objects(
+            list(zip(*(_keys_at(part, rows, tidy).tolist() for part in keys), strict=True))
+        )
     if isinstance(keys, list):
         found = list(map(keys.__getitem__, rows.tolist()))
         common = _COMMON_TYPES.issuperset(map(type, found))

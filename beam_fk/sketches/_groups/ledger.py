@@ -105,7 +105,9 @@ class Ledger:
             if isinstance(present, frozenset) and (absent := wanted - present):
                 call = self.take(np.flatnonzero(codes == code))
                 for some in _chunks(sorted(absent), _UNFOLD_BYTES // call.nbytes + 1):
-                    yield Ledger.concat([Ledger(call.labels.of_column(c), call.groups) for c in some])
+                    yield Ledger.concat(
+                        [Ledger(call.labels.of_column(c), call.groups) for c in some]
+                    )
 
     def tables(self, grid: Grid | None) -> Iterator[GroupTable]:
         """Return one sketch for each column, key and window, given merged groups that were dealt."""
@@ -160,7 +162,10 @@ class Ledger:
         cuts = np.flatnonzero(np.diff(offsets_of(groups.items.column.sizes)[:-1] // most_bytes)) + 1
         places = np.searchsorted(groups.offsets, cuts, "right")
         owners = np.insert(np.arange(len(self)), places, places - 1)
-        offsets, moved = np.insert(groups.offsets, places, cuts), np.insert(groups.mass < 0, places, True)
+        offsets, moved = (
+            np.insert(groups.offsets, places, cuts),
+            np.insert(groups.mass < 0, places, True),
+        )
         mass = sums_of(np.abs(groups.items.weights), offsets) * moved
         mass[~moved] = groups.mass - sums_of(mass, np.append(np.flatnonzero(~moved), len(mass)))
         firsts = np.flatnonzero(~moved).tolist()

@@ -22,19 +22,25 @@ class GroupedRows(NamedTuple):
     grouping: Grouping | None
     column: Column
     weights: Ints | None
+    counted: bool = False  # Whether the weights are counts of rows.
 
     @classmethod
     def of_one(cls, labels: Labels, items: Any, weights: Any = None) -> "GroupedRows":
         """Hash the rows of one group, in any order. A dictionary array gives each value once."""
         batch = Batch.of(items, weights, any_order=True)
+        counted = batch.weighted and weights is None
         if not batch.missing:
-            return cls(labels, None, batch.column, batch.weights if batch.weighted else None)
+            return cls(
+                labels, None, batch.column, batch.weights if batch.weighted else None, counted
+            )
         column = Column.concat([batch.column, Column.of_nothing(1)])
-        return cls(labels, None, column, np.append(batch.weights, batch.missing))
+        return cls(labels, None, column, np.append(batch.weights, batch.missing), counted)
 
     @property
     def updates(self) -> int:
         """The rows that are not missing."""
+        if self.counted and self.weights is not None:
+            return int(self.weights[self.column.kinds != 0].sum())
         return int(np.count_nonzero(self.column.kinds))
 
     def batch(self, group: int) -> Batch:
@@ -57,12 +63,14 @@ class Tallier:
     `most_value_bytes`, a group sheds the values of its long, rare items past that.
     """
 
-    def __init__(self, parameters: Parameters, slack: int = 1, most_value_bytes: int | None = None) -> None:
+    def __init__(
+        self, parameters: Parameters, slack: int = 1, most_value_bytes: int | None = None
+    ) -> None:
         self._parameters, self._slack, self._most_value_bytes = parameters, slack, most_value_bytes
         self._clear()
 
     def add_rows(self, rows: GroupedRows) -> None:
-        labels, grouping, column, weights = rows
+        labels, grouping, column, weights, _ = rows
         fresh = np.arange(len(labels.names))
         if not self._parameters.method.linear:
             self._start_sketches(labels)

@@ -56,7 +56,8 @@ def suits_bulk(pcoll: beam.PCollection, windowing: beam.Windowing) -> bool:
     return (
         pcoll.is_bounded
         and not pcoll.pipeline.options.view_as(StandardOptions).streaming
-        and type(windowing.windowfn) in (window.GlobalWindows, window.FixedWindows, window.SlidingWindows)
+        and type(windowing.windowfn)
+        in (window.GlobalWindows, window.FixedWindows, window.SlidingWindows)
         and waits_for_watermark(in_windows)
         and windowing.timestamp_combiner == window.TimestampCombiner.OUTPUT_AT_EOW
     )
@@ -201,7 +202,9 @@ class _Deal(beam.DoFn):
 def _merge(
     bucket: tuple[int, Iterable[Ledger]], recipe: Recipe, grid: Grid | None
 ) -> Iterator[GroupTable]:
-    tallier = Tallier(recipe.parameters, most_value_bytes=MOST_VALUE_BYTES if recipe.sheds else None)
+    tallier = Tallier(
+        recipe.parameters, most_value_bytes=MOST_VALUE_BYTES if recipe.sheds else None
+    )
     for ledger in bucket[1]:
         tallier.add(ledger)
     if (whole := tallier.drain()) is not None:

@@ -52,13 +52,16 @@ def sketch_each_key(pcoll: beam.PCollection, recipe: Recipe, keyed: bool) -> bea
     restore = beam.Map(_restored, keying.restore)
     return (
         pairs
-        | "CombineBundles" >> beam.ParDo(fn).with_output_types(typehints.KV[keying.hint, Accumulator])
+        | "CombineBundles"
+        >> beam.ParDo(fn).with_output_types(typehints.KV[keying.hint, Accumulator])
         | keying.label >> beam.CombinePerKey(_MergeBundles(recipe))
         | "RestoreKeys" >> restore.with_output_types(typehints.KV[key_type, Sketch])
     )
 
 
-def combine_per_key(pairs: beam.PCollection, fn: beam.CombineFn, any_key: bool = True) -> beam.PCollection:
+def combine_per_key(
+    pairs: beam.PCollection, fn: beam.CombineFn, any_key: bool = True
+) -> beam.PCollection:
     """Combine into sketches, with keys that are equal when items would be."""
     key_type, value_type = pair_types(pairs)
     codec = KeyCodec(key_type)
@@ -68,7 +71,8 @@ def combine_per_key(pairs: beam.PCollection, fn: beam.CombineFn, any_key: bool =
     restore = beam.Map(_restored, codec.decode)
     return (
         pairs
-        | "EncodeKeys" >> encode.with_output_types(typehints.KV[bytes, typehints.KV[bytes, value_type]])
+        | "EncodeKeys"
+        >> encode.with_output_types(typehints.KV[bytes, typehints.KV[bytes, value_type]])
         | "CombineElements" >> beam.CombinePerKey(_KeepingForm(fn))
         | "RestoreKeys" >> restore.with_output_types(typehints.KV[key_type, Sketch])
     )

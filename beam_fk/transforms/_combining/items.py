@@ -47,7 +47,9 @@ class ItemIntake:
             return
         if self._recipe.weighted or tuple in set(map(type, values)):
             values, weights = map(list, zip(*map(self._recipe.arrays_of, values), strict=True))
-        yield from _grouped_arrays(labels, owners, values, weights if self._recipe.weighted else None)
+        yield from _grouped_arrays(
+            labels, owners, values, weights if self._recipe.weighted else None
+        )
 
 
 def unzip_pairs(elements: list[Any]) -> tuple[list[Any], list[Any]]:

@@ -1,16 +1,13 @@
 """The questions: each gets one sketch for a key and window, and asks it."""
 
-from beam_fk.transforms._queries import merge, queries
 from beam_fk.transforms._queries.merge import MergeSketches
-from beam_fk.transforms._queries.queries import Entropy, HeavyHitters, Moment, Profile, Sketch
+from beam_fk.transforms._queries.queries import (
+    Distinct,
+    Entropy,
+    HeavyHitters,
+    Moment,
+    Profile,
+    Sketch,
+)
 
-__all__ = [
-    "Entropy",
-    "HeavyHitters",
-    "MergeSketches",
-    "Moment",
-    "Profile",
-    "Sketch",
-    "merge",
-    "queries",
-]
+__all__ = ["Distinct", "Entropy", "HeavyHitters", "MergeSketches", "Moment", "Profile", "Sketch"]

@@ -1,4 +1,4 @@
-"""What every transform shares: its two forms, its label, and its answer to empty input."""
+"""What every transform shares: its forms, its label, and its answer to empty input."""
 
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, ClassVar
@@ -10,12 +10,18 @@ from beam_fk.transforms._common import Recipe, metrics, pair_types
 from beam_fk.transforms._windows import is_global, window_into
 
 
-class TwoForms:
-    """A namespace for a transform's `Globally` and `PerKey`."""
+class Forms:
+    """A namespace for a transform's `Globally`, `PerKey` and, if it has one, `PerColumn`."""
 
-    def __init__(self, *arguments: Any, **options: Any) -> None:
+    def __init__(self, *arguments: object, **options: object) -> None:
         name = type(self).__name__
-        raise TypeError(f"use {name}.Globally(...), or {name}.PerKey(...) for (key, value) pairs")
+        rows = f", or {name}.PerColumn(...) for rows and tables" * hasattr(self, "PerColumn")
+        raise TypeError(
+            f"use {name}.Globally(...), or {name}.PerKey(...) for (key, value) pairs{rows}"
+        )
+
+
+TwoForms = Forms
 
 
 class SketchTransform(beam.PTransform):
@@ -23,8 +29,12 @@ class SketchTransform(beam.PTransform):
 
     keyed: ClassVar[bool]
     result_type: ClassVar[Any] = Sketch
+    # What `ToRows` needs to lay the answers out.
+    per_column: ClassVar[bool] = False
+    moments: tuple[float, ...] = ()
+    item_type: Any = Any
 
-    def __init__(self, recipe: Recipe, question: Callable[[Sketch], Any], **shown: Any) -> None:
+    def __init__(self, recipe: Recipe, question: Callable[[Sketch], Any], **shown: object) -> None:
         self._recipe, self._question = recipe, question
         self._shown = {name: value for name, value in shown.items() if value is not None}
         super().__init__()
@@ -34,7 +44,7 @@ class SketchTransform(beam.PTransform):
         arguments = ", ".join(f"{name}={value}" for name, value in self._shown.items())
         return f"{type(self).__qualname__}({arguments})"
 
-    def display_data(self) -> dict[str, Any]:
+    def display_data(self) -> dict[str, str | float]:
         shown = {**self._recipe.display_data(), **self._shown}
         return {k: v if isinstance(v, str | int | float) else str(v) for k, v in shown.items()}
 
@@ -42,15 +52,16 @@ class SketchTransform(beam.PTransform):
         """Return `(key, sketch)` pairs, with the key None for `Globally`."""
         raise NotImplementedError
 
-    def _answers(self, pcoll: beam.PCollection, sketches: beam.PCollection) -> beam.PCollection:
+    def _answers(self, pcoll: beam.PCollection) -> beam.PCollection:
         """Return `(key, answer)` pairs."""
+        sketches = self._sketches(pcoll)
         hint = beam.typehints.KV[pair_types(sketches)[0], self.result_type]
         return sketches | "Ask" >> beam.Map(_ask, self._question).with_output_types(hint)
 
     def expand(self, pcoll: beam.PCollection) -> beam.PCollection:
-        if self.keyed:
+        if self.keyed and not self.per_column:
             pair_types(pcoll)
-        answers = self._answers(pcoll, self._sketches(pcoll))
+        answers = self._answers(pcoll)
         if self.keyed:
             return answers
         answers = answers | "DropKey" >> beam.Map(_value).with_output_types(self.result_type)
@@ -80,12 +91,14 @@ def _value(pair: Any) -> Any:
     return pair[1]
 
 
-def _ask(pair: Any, question: Any) -> Any:
+def _ask(pair: Any, question: Callable[[Sketch], Any]) -> Any:
     key, sketch = pair
     metrics.ANSWERS.inc()
     return key, question(sketch)
 
 
-def _unless(_: bytes, marks: Iterable[bool], recipe: Recipe, question: Any) -> Iterator[Any]:
+def _unless(
+    _: bytes, marks: Iterable[bool], recipe: Recipe, question: Callable[[Sketch], Any]
+) -> Iterator[Any]:
     if not any(marks):
         yield question(recipe.create())

@@ -1,253 +1,261 @@
-"""Moment, Entropy, HeavyHitters, Profile and Sketch: one way to build, five questions."""
+"""The six questions, each in three forms: of items, of keyed items, and of rows."""
 
-import datetime as dt
+import dataclasses
 import functools
 import operator
-from collections.abc import Callable, Iterable
-from typing import Any, TypedDict, Unpack
+from collections.abc import Iterable
+from typing import ClassVar
 
 import apache_beam as beam
 
 from beam_fk.sketches import Estimate, HeavyHitter, ProfileResult
-from beam_fk.sketches._core import MOST_SHARDS, check_count, check_p, method_named, profile_of
-from beam_fk.transforms._combining import linear
-from beam_fk.transforms._common import Recipe, check_flags
-from beam_fk.transforms._queries.base import SketchTransform, TwoForms, itself
-from beam_fk.transforms._queries.exact_counts import count_exactly
-from beam_fk.transforms._stateful import sketch_in_state
-from beam_fk.transforms._windows import micros_of, require_bounded
+from beam_fk.sketches._core import check_count, check_p, profile_of
+from beam_fk.sketches._groups import moments_asked
+from beam_fk.transforms._common import check_flags
+from beam_fk.transforms._queries.base import Forms, itself
+from beam_fk.transforms._queries.forms import Asking, ColumnQuery, ItemQuery, Query
+from beam_fk.transforms._queries.manual import documented
+from beam_fk.transforms._queries.tables import Question
 
-# Without keys, the shards are all the parallelism there is; but each costs a whole sketch.
-_GLOBAL_SHARDS = 4
-_PROFILE_PS = (0, 2, 3)
+_call = operator.methodcaller
 
 
-class Options(TypedDict, total=False):
-    """What every query takes; docs/transforms.md describes each."""
-
-    method: str
-    epsilon: float
-    seed: int | str
-    weighted: bool
-    batched: bool
-    shards: int | None
-    emit_every: float | dt.timedelta | None
-    shuffle: bool
-
-
-def _fixed_p(options: Options) -> float | None:
-    """Return the method's default p, or None if one sketch answers every p."""
-    return method_named(options.get("method", Recipe.method)).default_p
-
-
-class _Query(SketchTransform):
-    def __init__(
-        self, question: Callable[[Any], Any], p: float | None, options: Options, shown: dict
-    ) -> None:
-        if unknown := sorted(options.keys() - Options.__annotations__.keys()):
-            raise TypeError(
-                f"{type(self).__qualname__} has no argument {unknown[0]!r}; "
-                f"its options are {', '.join(Options.__annotations__)}"
-            )
-        rest: dict[str, Any] = dict(options)
-        shards, emit_every = rest.pop("shards", None), rest.pop("emit_every", None)
-        self._shuffle = rest.pop("shuffle", False)
-        check_flags(shuffle=self._shuffle)
-        if shards is None:
-            shards = 1 if self.keyed else _GLOBAL_SHARDS
-        self._shards = check_count("shards", shards, 1)
-        if self._shards > MOST_SHARDS:
-            raise ValueError(f"shards must be at most {MOST_SHARDS}, not {shards}")
-        self._period = None
-        if emit_every is not None:
-            self._period = round(micros_of("emit_every", emit_every) / 1000)
-            if self._shuffle:
-                raise ValueError("shuffle=True mixes all times, so it cannot go with emit_every")
-        p = None if p is None else check_p(p)
-        recipe = Recipe(p=None if _fixed_p(options) is None else p, **rest)
-        question(recipe.create())  # A question that the method cannot answer fails here.
-        super().__init__(recipe, question, **shown, **options)
-
-    def _sketches(self, pcoll: beam.PCollection) -> beam.PCollection:
-        if self._period is None and self._recipe.kind.linear:
-            return linear.combine(pcoll, self._recipe, self.keyed)
-        return sketch_in_state(
-            pcoll,
-            self._recipe,
-            self.keyed,
-            shards=self._shards,
-            period=self._period,
-            shuffle=self._shuffle,
-        )
-
-
-class _Moment(_Query):
+class _Moment(Query):
     result_type = Estimate
+    p: float | None
 
-    def __init__(self, p: float | None = None, **options: Unpack[Options]) -> None:
-        p = _fixed_p(options) if p is None else p
-        if p is None:
+    def _asking(self) -> Asking:
+        if (p := self._own_p if self.p is None else self.p) is None:
             raise TypeError("Moment needs p: 0 counts distinct items, 2 is the self-join size")
-        super().__init__(operator.methodcaller("moment", p), p, options, {"p": p})
+        question = Question(_call("moment", p), _call("moment_estimates", check_p(p)))
+        return Asking(question, p, {"p": p})
 
 
-class Moment(TwoForms):
-    """The frequency moment F_p, as an `Estimate`.
+@dataclasses.dataclass(eq=False, repr=False)
+class _MomentItems(_Moment, ItemQuery):
+    p: float | None = None
 
-    Args:
-        p: 0 counts distinct items, 2 is the size of a self-join, 3 and up expose hot keys.
-        **options: method, epsilon, seed, weighted, batched, shards, emit_every, shuffle.
-    """
 
-    class Globally(_Moment):
+@documented
+class Moment(Forms):
+    """The frequency moment F_p, the sum of each item's frequency to the power p, as an `Estimate`."""
+
+    meanings: ClassVar = {
+        "p": "0 counts distinct items, 2 is the size of a self-join, 3 and up expose hot keys."
+    }
+
+    class Globally(_MomentItems):
         """From items to one `Estimate` for each window."""
 
         keyed = False
 
-    class PerKey(_Moment):
+    class PerKey(_MomentItems):
         """From `(key, item)` to one `(key, Estimate)` for each key and window."""
 
         keyed = True
 
+    @dataclasses.dataclass(eq=False, repr=False, kw_only=True)
+    class PerColumn(_Moment, ColumnQuery):
+        """From rows or tables to one `((column, key), Estimate)` for each column, key and window."""
 
-class _Entropy(_Query):
+        p: float | None = None
+
+
+class _Distinct(Query):
     result_type = Estimate
 
-    def __init__(self, *, p: float | None = None, **options: Unpack[Options]) -> None:
-        super().__init__(operator.methodcaller("entropy"), p, options, {"p": p})
+    def _asking(self) -> Asking:
+        return Asking(Question(_call("distinct"), _call("moment_estimates", 0.0)), None, {})
 
 
-class Entropy(TwoForms):
-    """The Shannon entropy of the items in bits, as an `Estimate`.
+@dataclasses.dataclass(eq=False, repr=False)
+class _DistinctItems(_Distinct, ItemQuery):
+    pass
 
-    Args:
-        p: for a method that is built for one p.
-        **options: as for `Moment`.
-    """
 
-    class Globally(_Entropy):
+@documented
+class Distinct(Forms):
+    """The number of distinct items, as an `Estimate`."""
+
+    class Globally(_DistinctItems):
         """From items to one `Estimate` for each window."""
 
         keyed = False
 
-    class PerKey(_Entropy):
+    class PerKey(_DistinctItems):
         """From `(key, item)` to one `(key, Estimate)` for each key and window."""
 
         keyed = True
 
+    @dataclasses.dataclass(eq=False, repr=False, kw_only=True)
+    class PerColumn(_Distinct, ColumnQuery):
+        """From rows or tables to one `((column, key), Estimate)` for each column, key and window."""
 
-class _HeavyHitters(_Query):
+
+class _Entropy(Query):
+    result_type = Estimate
+    p: float | None
+
+    def _asking(self) -> Asking:
+        return Asking(Question(_call("entropy"), _call("entropy_estimates")), self.p, {"p": self.p})
+
+
+@dataclasses.dataclass(eq=False, repr=False)
+class _EntropyItems(_Entropy, ItemQuery):
+    _: dataclasses.KW_ONLY
+    p: float | None = None
+
+
+@documented
+class Entropy(Forms):
+    """The Shannon entropy of the items in bits, as an `Estimate`."""
+
+    class Globally(_EntropyItems):
+        """From items to one `Estimate` for each window."""
+
+        keyed = False
+
+    class PerKey(_EntropyItems):
+        """From `(key, item)` to one `(key, Estimate)` for each key and window."""
+
+        keyed = True
+
+    @dataclasses.dataclass(eq=False, repr=False, kw_only=True)
+    class PerColumn(_Entropy, ColumnQuery):
+        """From rows or tables to one `((column, key), Estimate)` for each column, key and window."""
+
+        p: float | None = None
+
+
+class _HeavyHitters(Query):
     result_type = list[HeavyHitter]
+    k: int
+    p: float | None
+    exact_counts: bool
 
-    def __init__(
-        self,
-        k: int = 10,
-        *,
-        p: float | None = None,
-        exact_counts: bool = False,
-        **options: Unpack[Options],
-    ) -> None:
-        check_flags(exact_counts=exact_counts)
-        if exact_counts and options.get("emit_every") is not None:
+    def _asking(self) -> Asking:
+        check_flags(exact_counts=self.exact_counts)
+        if self.exact_counts and self.emit_every is not None:
             raise ValueError("exact_counts=True counts whole windows; leave out emit_every")
-        self._k, self._exact_counts = check_count("k", k, 1), exact_counts
-        shown = {"k": k, "p": p, "exact_counts": exact_counts or None}
-        super().__init__(operator.methodcaller("heavy_hitters", self._k), p, options, shown)
-
-    def _sketches(self, pcoll: beam.PCollection) -> beam.PCollection:
-        if self._exact_counts:
-            require_bounded(pcoll, "exact_counts=True")
-        return super()._sketches(pcoll)
-
-    def _answers(self, pcoll: beam.PCollection, sketches: beam.PCollection) -> beam.PCollection:
-        if not self._exact_counts:
-            return super()._answers(pcoll, sketches)
-        return count_exactly(pcoll, sketches, self._recipe, self.keyed, self._k)
+        k = check_count("k", self.k, 1)
+        question = Question(_call("heavy_hitters", k), _call("hitter_lists", k))
+        shown: dict[str, object] = {"k": k, "p": self.p, "exact_counts": self.exact_counts or None}
+        return Asking(question, self.p, shown, recount=k if self.exact_counts else None)
 
 
-class HeavyHitters(TwoForms):
-    """The most frequent items, as a list of `HeavyHitter` with the largest first.
+@dataclasses.dataclass(eq=False, repr=False)
+class _HeavyHittersItems(_HeavyHitters, ItemQuery):
+    k: int = 10
+    _: dataclasses.KW_ONLY
+    p: float | None = None
+    exact_counts: bool = False
 
-    Args:
-        k: the most items to list.
-        p: for a method that is built for one p.
-        exact_counts: read bounded input a second time, to count the candidates exactly.
-        **options: as for `Moment`.
-    """
 
-    class Globally(_HeavyHitters):
+@documented
+class HeavyHitters(Forms):
+    """The most frequent items, as a list of `HeavyHitter` with the largest first."""
+
+    class Globally(_HeavyHittersItems):
         """From items to one list for each window."""
 
         keyed = False
 
-    class PerKey(_HeavyHitters):
+    class PerKey(_HeavyHittersItems):
         """From `(key, item)` to one `(key, list)` for each key and window."""
 
         keyed = True
 
+    @dataclasses.dataclass(eq=False, repr=False, kw_only=True)
+    class PerColumn(_HeavyHitters, ColumnQuery):
+        """From rows or tables to one `((column, key), list)` for each column, key and window."""
 
-class _Profile(_Query):
+        k: int = 10
+        p: float | None = None
+        exact_counts: bool = False
+
+
+class _Profile(Query):
     result_type = ProfileResult
+    p: float | Iterable[float] | None
+    top: int
 
-    def __init__(
-        self, p: float | Iterable[float] | None = None, top: int = 10, **options: Unpack[Options]
-    ) -> None:
-        fixed = _fixed_p(options)
-        if p is None:
-            p = _PROFILE_PS if fixed is None else fixed
-        given = list(p) if isinstance(p, Iterable) and not isinstance(p, str) else [p]
-        ps = [check_p(each) for each in given]
-        if fixed is not None and len(set(ps)) > 1:
-            raise ValueError(
-                f"method {options['method']!r} is built for one p, not {given}; "
-                "give one, or use method='recursive'"
-            )
-        question = functools.partial(profile_of, ps=ps, top=check_count("top", top, 0))
-        super().__init__(question, ps[0] if ps else None, options, {"p": given, "top": top})
+    def _asking(self) -> Asking:
+        given, ps = moments_asked(self.p, self.method)
+        self.moments, top = tuple(ps), check_count("top", self.top, 0)
+        question = Question(
+            functools.partial(profile_of, ps=ps, top=top), _call("profiles", ps, top)
+        )
+        return Asking(question, ps[0] if ps else None, {"p": given, "top": top})
 
 
-class Profile(TwoForms):
-    """Count, missing values, moments, entropy and heavy hitters, from one sketch.
+@dataclasses.dataclass(eq=False, repr=False)
+class _ProfileItems(_Profile, ItemQuery):
+    p: float | Iterable[float] | None = None
+    top: int = 10
+
+
+@documented
+class Profile(Forms):
+    """Count, missing values, moments, entropy and heavy hitters, as a `ProfileResult`.
 
     `entropy` and `heavy_hitters` are None if the method has no such answer, and `entropy` is also
     None if a frequency is negative.
-
-    Args:
-        p: the moments to give, by default 0, 2 and 3, or the method's own p.
-        top: the most heavy hitters to list.
-        **options: as for `Moment`.
     """
 
-    class Globally(_Profile):
+    meanings: ClassVar = {"p": "the moments to give, by default 0, 2 and 3, or the method's own p."}
+
+    class Globally(_ProfileItems):
         """From items to one profile for each window."""
 
         keyed = False
 
-    class PerKey(_Profile):
+    class PerKey(_ProfileItems):
         """From `(key, item)` to one `(key, profile)` for each key and window."""
 
         keyed = True
 
+    @dataclasses.dataclass(eq=False, repr=False, kw_only=True)
+    class PerColumn(_Profile, ColumnQuery):
+        """From rows or tables to one `((column, key), profile)` for each column, key and window."""
 
-class _Sketch(_Query):
-    def __init__(self, *, p: float | None = None, **options: Unpack[Options]) -> None:
-        super().__init__(itself, p, options, {"p": p})
+        p: float | Iterable[float] | None = None
+        top: int = 10
 
 
-class Sketch(TwoForms):
-    """The sketch itself, to store, merge or ask later.
+class _Sketch(Query):
+    sheds = False
+    p: float | None
 
-    Args:
-        p: for a method that is built for one p.
-        **options: as for `Moment`.
-    """
+    def _asking(self) -> Asking:
+        return Asking(Question(itself), self.p, {"p": self.p})
 
-    class Globally(_Sketch):
+
+@dataclasses.dataclass(eq=False, repr=False)
+class _SketchItems(_Sketch, ItemQuery):
+    _: dataclasses.KW_ONLY
+    p: float | None = None
+
+
+@documented
+class Sketch(Forms):
+    """The sketch itself, to store, merge or ask later."""
+
+    class Globally(_SketchItems):
         """From items to one sketch for each window."""
 
         keyed = False
 
-    class PerKey(_Sketch):
+    class PerKey(_SketchItems):
         """From `(key, item)` to one `(key, sketch)` for each key and window."""
 
         keyed = True
+
+    @dataclasses.dataclass(eq=False, repr=False, kw_only=True)
+    class PerColumn(_Sketch, ColumnQuery):
+        """From rows or tables to one `((column, key), sketch)` for each column, key and window."""
+
+        p: float | None = None
+
+        def in_bulk(self) -> beam.PTransform:
+            """For beam-fk's own command: the same sketches, as `GroupTable`s in the global window."""
+            return self.label >> beam.ptransform_fn(lambda rows: self._all_tables(rows))()
