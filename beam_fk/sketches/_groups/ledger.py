@@ -44,7 +44,7 @@ class Ledger:
     @property
     def nbytes(self) -> int:
         """The memory that it occupies."""
-        return self.groups.nbytes + len(self) * self._label_bytes()
+        return self.groups.nbytes + len(self) * self.label_bytes()
 
     @classmethod
     def concat(cls, parts: Sequence["Ledger"]) -> "Ledger":
@@ -82,7 +82,7 @@ class Ledger:
         """Cut the table up for a shuffle. Only a piece of one item or sketch can be over twice that."""
         ledger = self._with_short_groups(most_bytes)
         groups = ledger.groups
-        sizes = groups.sizes * 17 + groups.text_sizes + ledger._label_bytes()
+        sizes = groups.sizes * 17 + groups.text_sizes + ledger.label_bytes()
         for group, body in groups.large.items():
             sizes[group] += body.stored_bytes()
         if sizes.sum() <= most_bytes:
@@ -111,7 +111,7 @@ class Ledger:
 
     def tables(self, grid: Grid | None) -> Iterator[GroupTable]:
         """Return one sketch for each column, key and window, given merged groups that were dealt."""
-        for ledger in self._unfolded(_stride_of(grid)):
+        for ledger in self.unfolded(_stride_of(grid)):
             columns, keys, groups = ledger.labels.columns, ledger.labels.keys, ledger.groups
             if grid is None:
                 yield GroupTable(columns, keys, None, None, groups)
@@ -119,7 +119,7 @@ class Ledger:
                 starts = grid.offset + ledger.labels.runs.first * grid.period
                 yield GroupTable(columns, keys, starts, starts + grid.size, groups)
 
-    def _unfolded(self, stride: int) -> Iterator["Ledger"]:
+    def unfolded(self, stride: int) -> Iterator["Ledger"]:
         """Give each window one group, given merged groups that lie within strides.
 
         The stride is halved until it is 1. Groups that cover the same half are merged before they
@@ -133,9 +133,9 @@ class Ledger:
         buckets = ledger.nbytes // _UNFOLD_BYTES + 1
         _, homes = numbered(ledger.labels.homes(stride))
         for part in range(min(buckets, homes.max() + 1)):
-            yield from ledger.take(np.flatnonzero(homes % buckets == part))._unfolded(stride)
+            yield from ledger.take(np.flatnonzero(homes % buckets == part)).unfolded(stride)
 
-    def _label_bytes(self) -> int:
+    def label_bytes(self) -> int:
         sample = self.labels.keys[:: len(self) // _SAMPLED_KEYS + 1].tolist()
         parts = [part for key in sample for part in (key if isinstance(key, tuple) else [key])]
         return _LABEL_BYTES + sum(map(sys.getsizeof, parts)) // max(len(sample), 1)
