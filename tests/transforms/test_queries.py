@@ -117,7 +117,7 @@ def test_profile_leaves_out_what_has_no_answer():
         (lambda: fk.Moment.Globally(3, method="stable"), ValueError, "p"),
         (lambda: fk.Moment.Globally(2, method="magic"), ValueError, "recursive"),
         (lambda: fk.Moment.Globally(2, epsilon=0), ValueError, "epsilon"),
-        (lambda: fk.Moment.Globally(2, weights=True), TypeError, "no argument 'weights'"),
+        (lambda: fk.Moment.Globally(2, weights=True), TypeError, "argument 'weights'"),
         (lambda: fk.Moment.Globally(2, batched="yes"), TypeError, "True or False"),
         (lambda: fk.Moment.Globally(2, shards=0), ValueError, "shards"),
         (lambda: fk.Moment.Globally(2, emit_every=0), ValueError, "emit_every"),

@@ -114,11 +114,12 @@ def spectra(counts: Ints, offsets: Ints) -> tuple[Ints, Ints, Ints]:
         first, highs, most = size, 0, 0
         seen[0] = 1
         for row in range(offsets[group], offsets[group + 1]):
-            if (count := abs(counts[row])) < _SMALL_COUNT:
-                seen[count] += 1
-                most = max(most, count)
+            magnitude = abs(counts[row])
+            if magnitude < _SMALL_COUNT:
+                seen[magnitude] += 1
+                most = max(most, magnitude)
             else:
-                high[highs] = count
+                high[highs] = magnitude
                 highs += 1
         for count in range(most + 1):
             if seen[count]:

@@ -26,7 +26,8 @@ from beam_fk.transforms._combining import (
     sees_no_elements,
 )
 from beam_fk.transforms._common import Allowance
-from beam_fk.transforms._windows import Rewindow, counts_elements, window_into
+from beam_fk.transforms._common.rewindow import Rewindow
+from beam_fk.transforms._windows import counts_elements, window_into
 
 _LOGGER = logging.getLogger(__name__)
 _SURVEYS = "surveys"
@@ -75,7 +76,7 @@ def split_columns(
     consumer = functools.partial(_Split, selection, timing, any_order, history)
     fn = buffering(consumer, rows_in, place_of, hold)
     split = Rewindow(fn, rows.windowing if timing is None else beam.Windowing(GlobalWindows()))
-    outputs = rows | "Split" >> split.with_output_types(_PAIR).with_outputs(TIMES, _SURVEYS)
+    outputs = rows | "SplitColumns" >> split.with_output_types(_PAIR).with_outputs(TIMES, _SURVEYS)
     pairs = outputs[None]
     if timing is not None and windowing is not None:
         pairs = into_windows(outputs, windowing, timing)

@@ -84,7 +84,7 @@ class _Buffer(beam.DoFn):
         self._consumer = self._new_consumer(self._allowance)
         self._empty()
 
-    def process(self, element: Any) -> Outputs | None:
+    def process(self, element: Any) -> Any:
         self._elements.append(element)
         self._rows += 1 if self._rows_in is None else self._rows_in(element) + 1
         return self._hand_on() if self._rows >= self._next_look and self._is_full() else None
@@ -127,7 +127,7 @@ class _PlacingBuffer(_Buffer):
         super().__init__(consumer, rows_in)
         self._place_of, self._hold = place_of, hold
 
-    def process(self, element: Any, windowed: Any = beam.DoFn.WindowedValueParam) -> Outputs | None:
+    def process(self, element: Any, windowed: Any = beam.DoFn.WindowedValueParam) -> Any:
         if self._place_of is not None:
             self._places.append(self._place_of(windowed))
         if self._hold:

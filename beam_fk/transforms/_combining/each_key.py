@@ -90,7 +90,7 @@ class _Keying(NamedTuple):
 def _keying(codec: KeyCodec, key_type: Any, encoded: bool) -> _Keying:
     if not encoded and codec.needless:
         return _Keying("Combine", key_type, _as_it_is, _as_it_is)
-    if not encoded and isinstance(key_type, typehints.AnyTypeConstraint):
+    if not encoded and isinstance(key_type, typehints.typehints.AnyTypeConstraint):
         return _Keying("Combine", key_type, codec.stand_in, codec.stood_for)
     return _Keying("Combine" if encoded else "CombineByKey", bytes, codec.encode, codec.decode)
 

@@ -105,7 +105,7 @@ def _is_definite(hint: Any) -> bool:
     """Whether the type's own coder gives equal keys the same bytes, and gives them back."""
     if hint is float or hint in _SINGLE_TYPES or isinstance(hint, RowTypeConstraint):
         return True
-    if isinstance(hint, typehints.TupleConstraint):
+    if isinstance(hint, typehints.typehints.TupleConstraint):
         return all(map(_is_definite, hint.tuple_types))
     if typehints.typehints.is_nullable(hint):
         return _is_definite(typehints.typehints.get_concrete_type_from_nullable(hint))
@@ -121,7 +121,7 @@ def _holds_float(hint: Any) -> bool:
 
 def _loosened(hint: Any) -> Any:
     """Return a type that holds the canonical keys of this one."""
-    if isinstance(hint, typehints.TupleConstraint):
+    if isinstance(hint, typehints.typehints.TupleConstraint):
         return typehints.Tuple[tuple(map(_loosened, hint.tuple_types))]
     return hint if hint in _SINGLE_TYPES else typehints.Any
 
