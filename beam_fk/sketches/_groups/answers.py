@@ -113,6 +113,8 @@ class SmallAnswers:
 
     def _add_up(self, terms: Floats) -> Floats:
         """Sum a term for each item in rising order, after a 0, which rounds as `np.sum` does."""
+        if not len(terms):
+            return terms
         firsts = self._groups.offsets[:-1] + np.arange(len(self._groups))
         return np.add.reduceat(np.repeat(terms, self._spectra[1]), firsts)
 

@@ -1,5 +1,6 @@
 """Every figure of many groups, small and large, as arrays."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ from beam_fk.sketches._groups.groups import Groups, offsets_of
 from beam_fk.sketches._toolkit import Bools, Floats, Ints
 
 _PROFILE_PS = (0, 2, 3)
+_NO_ANSWER = Estimate(math.nan, math.nan, math.nan, True)
 
 
 class Estimates(NamedTuple):
@@ -34,8 +36,26 @@ class Estimates(NamedTuple):
     def exactly(cls, values: Floats) -> "Estimates":
         return cls(values.copy(), values.copy(), values.copy(), np.ones(len(values), bool))
 
+    @classmethod
+    def of(cls, rows: Sequence[Estimate | None]) -> "Estimates":
+        value, lower, upper, exact = np.reshape([row or _NO_ANSWER for row in rows], (-1, 4)).T
+        return cls(value, lower, upper, exact.astype(bool))
+
+    @property
+    def known(self) -> Bools:
+        return ~np.isnan(self.value)
+
+    def at(self, group: int) -> Estimate | None:
+        estimate = Estimate(*(field[group].item() for field in self))
+        return None if math.isnan(estimate.value) else estimate
+
+    def take(self, groups: Ints | slice) -> "Estimates":
+        return Estimates(
+            self.value[groups], self.lower[groups], self.upper[groups], self.exact[groups]
+        )
+
     def put(self, group: int, estimate: Estimate | None) -> None:
-        for array, field in zip(self, estimate or (np.nan, np.nan, np.nan, True), strict=True):
+        for array, field in zip(self, estimate or _NO_ANSWER, strict=True):
             array[group] = field
 
 

@@ -57,6 +57,7 @@ class SplitTable(beam.PTransform):
         if (time is None) != (window is None):
             raise ValueError("time= and window= go together: give both or neither")
         self._shown = {"column": column, "by": by, "weight": weight, "time": time}
+        self.by_column = isinstance(column, Mapping)  # For `ToRows`.
         self._into = None if window is None else windowing_of(window)
 
     def display_data(self) -> dict[str, str]:

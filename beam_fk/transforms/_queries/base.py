@@ -30,7 +30,7 @@ class SketchTransform(beam.PTransform):
     keyed: ClassVar[bool]
     result_type: ClassVar[Any] = Sketch
     # What `ToRows` needs to lay the answers out.
-    per_column: ClassVar[bool] = False
+    by_column: ClassVar[bool] = False
     moments: tuple[float, ...] = ()
     item_type: Any = Any
 
@@ -59,7 +59,7 @@ class SketchTransform(beam.PTransform):
         return sketches | "Ask" >> beam.Map(_ask, self._question).with_output_types(hint)
 
     def expand(self, pcoll: beam.PCollection) -> beam.PCollection:
-        if self.keyed and not self.per_column:
+        if self.keyed and not self.by_column:
             pair_types(pcoll)
         answers = self._answers(pcoll)
         if self.keyed:

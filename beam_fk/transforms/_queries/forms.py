@@ -159,7 +159,7 @@ class ColumnQuery(Query):
     _: dataclasses.KW_ONLY
     time_format: str | None = None
 
-    keyed = per_column = True
+    keyed = by_column = True
 
     def __post_init__(self) -> None:
         self._selection = Selection.of(
