@@ -32,7 +32,7 @@ def counter_type(mass: int) -> type[np.signedinteger]:
 class Counters(NamedTuple):
     """The first `depth` levels. Keys of deeper levels read as zero, and must not be added.
 
-    A trace is set when an item is first added, and never cleared. So traces are kept only while no
+    A trace is set no later than when its item is added, and never cleared. So traces are kept only while no
     weight has been negative; without them, `traces` has no columns.
     """
 

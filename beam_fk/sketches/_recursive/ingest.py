@@ -176,6 +176,18 @@ def _count_row(row: int, count: np.uint64, planes: Planes, scratch: Scratch) -> 
 
 
 @bare_kernel
+def _leave_traces(count: np.uint64, traces: Bytes, scratch: Scratch) -> None:
+    """Every miss leaves one, even if it was taken back: a trace too many does no harm."""
+    unsigned, width, flat = scratch.unsigned, traces.shape[1], traces.flat
+    hashes, levels, places = unsigned[_HASHES], unsigned[_LEVELS], unsigned[_PLACES]
+    for j in range(count):
+        column, bit = trace(hashes[j], width)
+        places[j] = (narrow(levels[j]) * narrow(width) + column) << _U(8) | _U(bit)
+    for j in range(count):
+        flat[places[j] >> _U(8)] |= np.uint8(places[j])
+
+
+@bare_kernel
 def _count_misses(
     weights: Ints,
     count: np.uint64,
@@ -199,8 +211,8 @@ def _count_misses(
             _add(planes, hashes[j], levels[j], -amounts[j])
             unsigned[_PUT_OFF, waiting] = misses[j]
             waiting += _U(1)
-        else:
-            _leave_trace(traces, hashes[j], levels[j])
+    if traces.shape[1]:
+        _leave_traces(count, traces, scratch)
     return waiting
 
 

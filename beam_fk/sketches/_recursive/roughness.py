@@ -14,8 +14,9 @@ from beam_fk.sketches._toolkit import Bools, Floats
 # A function is tried at every whole number up to the first, and at as many more around large items.
 _DENSE = 1 << 16
 _SPARSE = 256
-# An item's window reaches twice this many standard deviations to either side.
-_QUARTER = 1.5
+# A quarter of an item's window, in standard deviations. It is the wider one as long as that is
+# under a tenth of the item's size, on which scale logarithms and powers are still smooth.
+_NARROW, _WIDE = 1.5, 2.5
 # A function is rough on a window if its third difference passes this share of its range there. A
 # step gives 1 or more, a corner at least 0.2, and f**4 at a level's threshold 0.06.
 _ROUGH = 0.15
@@ -47,7 +48,7 @@ class Ambiguity(NamedTuple):
 
 def windows(sizes: Floats, deviations: Floats) -> Floats:
     """Return five evenly spaced whole numbers around each size."""
-    quarter = np.ceil(_QUARTER * deviations - 0.1)
+    quarter = np.ceil(np.clip(sizes / 10, _NARROW * deviations, _WIDE * deviations) - 0.1)
     return np.maximum(sizes - 2 * quarter, 1) + np.arange(5)[:, None] * quarter
 
 

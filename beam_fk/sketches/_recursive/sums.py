@@ -25,7 +25,7 @@ RAMP = 1.5
 # Known totals correct a sum only if about this many items share in its variance.
 _FEWEST_FOR_CONTROLS = 30
 # For the few items whose noise goes beyond their windows.
-_BEYOND_WINDOWS = 1.25
+_BEYOND_WINDOWS = 1.5
 # The share of runs in which an unseen class may be larger than is allowed for. A power is ruled by
 # the largest items; any other function may have been chosen to find just such a class.
 _RISK_FOR_POWERS, _RISK = 0.05, 0.01

@@ -21,7 +21,7 @@ from beam_fk.sketches._recursive.ordering import key_order
 from beam_fk.sketches._recursive.rows import DEEPEST
 from beam_fk.sketches._recursive.selection import admission_floor, select
 from beam_fk.sketches._recursive.summary import Summary, settle
-from beam_fk.sketches._toolkit import Bools, Ints, Keys, frozen
+from beam_fk.sketches._toolkit import Bools, Bytes, Ints, Keys, frozen
 
 _LOOKS = 16
 _SPARE_ARENA = 1 << 17
@@ -82,7 +82,7 @@ class Table:
             if reason == ARENA_FULL:
                 self._rebuild_arena(int(batch.column.take(slice(first, first + BLOCK)).sizes.max()))
             elif reason == POOL_FULL:
-                self._install(self._entries, self._pool.arena)
+                self._make_pool(self._entries, self._pool.arena)
             elif reason == self.counters.depth:
                 self._split_tail()
             elif self._quotas.sizes[reason] < 2 * self._width:
@@ -90,11 +90,14 @@ class Table:
             else:
                 self._cut(range(reason, reason + 1))
 
-    def _install(self, entries: Entries, arena: np.ndarray) -> None:
+    def _install(self, entries: Entries, arena: Bytes) -> None:
+        self._make_pool(entries, arena)
+        self._count_levels()
+
+    def _make_pool(self, entries: Entries, arena: Bytes) -> None:
         self._size = len(entries)
         room = self._size + max(self._size // 2, 2 * self._width)
         self._pool: Pool = Pool.of(entries, room, arena, self.counters.salt)
-        self._count_levels()
 
     def _count_levels(self) -> None:
         sizes = np.bincount(self._entries["level"], minlength=DEEPEST + 1)
