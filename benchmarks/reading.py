@@ -1,7 +1,7 @@
 """How fast each format is read, and whether memory grows with the file.
 
-Speed is on one core, beside Arrow's or fastavro's own reader, or the json module. Memory is the peak
-of a process that reads all columns, of a file and of one ten times as long. It needs Linux.
+Speed is on one core, beside Arrow's or fastavro's own reader, or the json module. Memory is the
+peak of a process that reads all columns, of a file and of one ten times as long. It needs Linux.
 
     python -m benchmarks.reading [--rows N] [--only speed|wide|memory]
 """
@@ -173,7 +173,7 @@ def peaks(folder: Path, rows: int) -> Iterator[list[str]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--rows", type=int, default=300_000)
+    parser.add_argument("--rows", type=int, default=1_000_000)
     parser.add_argument("--only", choices=("speed", "wide", "memory"))
     arguments = parser.parse_args()
     rows = arguments.rows

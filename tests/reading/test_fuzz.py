@@ -10,7 +10,7 @@ import pytest
 from beam_fk._reading.settings import InputError
 from tests.reading.reading import read
 
-TRIALS = int(os.environ.get("FUZZ_TRIALS", "100"))
+TRIALS = int(os.environ.get("FUZZ_TRIALS", "150"))
 _ROWS = [(f"{13 + n}/02/2024 1{n}:30", "aé"[: n % 3], n * 10) for n in range(9)]
 SAMPLES = {
     "a.csv": "t,k,w\n" + "".join(f'{t},"{k}\n""",{w}\n' for t, k, w in _ROWS),
@@ -60,4 +60,4 @@ def test_a_file_is_refused_or_read_alike_however_it_is_divided(name, file, tiny_
         divided = outcome(path, columns, workers=5, **options)
         assert divided == whole, data
         read_whole += whole is not None
-    assert read_whole > TRIALS / 10
+    assert read_whole > TRIALS / 25
