@@ -180,3 +180,12 @@ def test_only_one_keys_overlapping_windows_are_refused(tmp_path):
     assert len(roll_up([sessions, sliding])[0]) == 3
     with pytest.raises(ValueError, match=r"a\.avro and .*b\.avro overlap"):
         roll_up([sessions, sliding], ALL_TIME)
+
+
+def test_records_open_as_tables_of_bounded_size(monkeypatch):
+    monkeypatch.setattr("beam_fk.sketches._store.records._OPEN_BYTES", 800)
+    records = Records.of(record((n,), [n], hours=(n, n + 1) if n > 1 else None) for n in range(12))
+    tables = list(records.tables())
+    assert (tables[0].starts, len(tables[0].keys), len(tables) > 2) == (None, 2, True)
+    assert contents(Records.concat(map(Records.of_table, tables))) == contents(records)
+    assert list(Records().tables()) == []

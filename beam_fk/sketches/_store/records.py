@@ -2,16 +2,33 @@
 
 import dataclasses
 import datetime as dt
+import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from typing import Any, NamedTuple, Self
 
+import numpy as np
+
 from beam_fk.sketches._core import Sketch, from_bytes
+from beam_fk.sketches._groups import GroupTable, decode_groups, encode_groups, objects
 from beam_fk.sketches._keys import key_order, plain
 from beam_fk.sketches._store.spans import Span, instant, micros_of
 
 Booleans = Mapping[str | None, Set[tuple[int, ...]]]
 """Sketches give True back as 1, so a file may note where each column held booleans: for each part
 of a compound item its index at each depth, and () for the whole item."""
+
+# Sketches are opened in runs that occupy about this much. One that is stored in more than a few
+# kilobytes may be compressed counters, which take many times as much once they are open.
+_OPEN_BYTES = 32 << 20
+_LARGE_BYTES, _SMALL_GROWTH, _LARGE_GROWTH = 4096, 4, 40
+
+
+def runs_of(sizes: Sequence[int]) -> list[range]:
+    """Divide sketches of these stored sizes into runs that may be open at once."""
+    stored = np.array(sizes, np.int64)
+    occupied = stored * np.where(stored > _LARGE_BYTES, _LARGE_GROWTH, _SMALL_GROWTH)
+    firsts = np.flatnonzero(np.diff((occupied.cumsum() - occupied) // _OPEN_BYTES, prepend=-1))
+    return list(itertools.starmap(range, itertools.pairwise([*firsts.tolist(), len(sizes)])))
 
 
 class Record(NamedTuple):
@@ -42,6 +59,14 @@ class Records:
         return packed
 
     @classmethod
+    def of_table(cls, table: GroupTable) -> Self:
+        spans: list[Span | None] = [None] * len(table.keys)
+        if table.starts is not None and table.ends is not None:
+            spans = list(zip(table.starts.tolist(), table.ends.tolist(), strict=True))
+        keys, sketches = list(map(plain, table.keys)), encode_groups(table.groups).to_pylist()
+        return cls(table.columns.tolist(), keys, spans, sketches)
+
+    @classmethod
     def concat(cls, parts: Iterable["Records"]) -> Self:
         whole = cls()
         for part in parts:
@@ -68,6 +93,17 @@ class Records:
         for column, key, span, sketch in self.rows():
             start, end = (None, None) if span is None else map(instant, span)
             yield Record(column, key, start, end, from_bytes(sketch))
+
+    def tables(self) -> Iterator[GroupTable]:
+        """Open the sketches in bulk and in order. No table has both windows and the global one."""
+        for run in runs_of(list(map(len, self.sketches))):
+            first = run.start
+            for windowed, group in itertools.groupby(self.spans[first : run.stop], bool):
+                spans = list(group)
+                rows = slice(first, first := first + len(spans))
+                starts, ends = np.array(spans, np.int64).T.copy() if windowed else (None, None)
+                labels = objects(self.columns[rows]), objects(self.keys[rows])
+                yield GroupTable(*labels, starts, ends, decode_groups(self.sketches[rows]))
 
     def take(self, rows: Sequence[int]) -> "Records":
         fields: list[list[Any]] = [self.columns, self.keys, self.spans, self.sketches]

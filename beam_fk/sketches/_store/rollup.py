@@ -4,15 +4,19 @@ import datetime as dt
 from collections.abc import Iterable, Sequence, Set
 from typing import Any
 
+import numpy as np
+
 from beam_fk.sketches._core import from_bytes
+from beam_fk.sketches._groups import decode_groups, encode_groups
 from beam_fk.sketches._store.avro import read_file, read_notes
 from beam_fk.sketches._store.files import LOCAL, Files
-from beam_fk.sketches._store.records import Booleans, Records
+from beam_fk.sketches._store.records import Booleans, Records, runs_of
 from beam_fk.sketches._store.spans import MICROSECOND, Span, overlapping, span_text
 
 ALL_TIME = "all"
 # Sketches wait as bytes to be merged, until they hold this many, or as many as the totals do.
 _MOST_WAITING_BYTES = 16 << 20
+_REFUSALS = ValueError, TypeError, OverflowError
 
 _Slot = tuple[str | None, Any, Span | None]
 
@@ -115,17 +119,31 @@ class _Totals:
         return Records(columns, keys, spans, list(self._totals.values()))
 
     def _merge(self) -> None:
-        for slot, parts in self._waiting.items():
-            self._totals[slot] = _one_by_one(self._totals[slot], parts)
+        slots = [slot for slot, parts in self._waiting.items() for _ in parts]
+        parts = [part for parts in self._waiting.values() for part in parts]
+        # Each part may bring its slot's total into memory with it.
+        sizes = [
+            max(len(part[0]), len(self._totals[s])) for s, part in zip(slots, parts, strict=True)
+        ]
+        for run in runs_of(sizes):
+            self._merge_run(slots[run.start : run.stop], parts[run.start : run.stop])
         self._waiting, self._waiting_bytes = {}, 0
         self._held_bytes = sum(map(len, self._totals.values()))
 
-
-def _one_by_one(first: bytes, parts: list[tuple[bytes, str]]) -> bytes:
-    total = from_bytes(first)
-    for sketch, source in parts:
+    def _merge_run(self, slots: list[_Slot], parts: list[tuple[bytes, str]]) -> None:
+        codes = {slot: code for code, slot in enumerate(dict.fromkeys(slots))}
+        stored = [*map(self._totals.__getitem__, codes), *(sketch for sketch, _ in parts)]
+        owners = np.array([*codes.values(), *map(codes.__getitem__, slots)])
         try:
-            total.merge(from_bytes(sketch))
-        except (ValueError, TypeError, OverflowError) as error:
-            raise ValueError(f"{source}: {error}" if source else str(error)) from error
-    return total.to_bytes()
+            sums = decode_groups(stored).merged(owners, len(codes))
+        except _REFUSALS:
+            self._name_the_file(slots, parts)
+            raise
+        self._totals.update(zip(codes, encode_groups(sums).to_pylist(), strict=True))
+
+    def _name_the_file(self, slots: list[_Slot], parts: list[tuple[bytes, str]]) -> None:
+        for slot, (sketch, source) in zip(slots, parts, strict=True):
+            try:
+                from_bytes(self._totals[slot]).merge(from_bytes(sketch))
+            except _REFUSALS as error:
+                raise ValueError(f"{source}: {error}" if source else str(error)) from error
