@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import apache_beam as beam
 import pytest
 from apache_beam.options.pipeline_options import PipelineOptions
@@ -64,3 +67,41 @@ def test_a_bad_row_names_the_argument_in_python_and_the_flag_in_the_command(file
         "--skip-bad-rows leaves such rows out"
     )
     assert input_error_in(ValueError("something else")) is None
+
+
+def test_the_tables_go_straight_into_a_profile(file, tmp_path, caplog):
+    file("day=1/a.json", '[{"v": 1}, {"v": "1"}]')
+    file("day=2/a.json", '{"w": {"0": 5, "1": 5, "2": null}}')
+    with pipeline() as p:
+        profiles = p | fk.ReadTables(tmp_path) | fk.Profile.PerColumn()
+        figures = profiles | beam.MapTuple(lambda k, r: (k[0], r.missing, r.moments[0].value))
+        assert_that(figures, equal_to([("v", 3, 2), ("w", 3, 1), ("day", 0, 2)]))
+    assert "type hint" not in caplog.text
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"paths": []},
+        {"paths": 5},
+        {"columns": []},
+        {"columns": [1]},
+        {"time": ["t"]},
+        {"time_format": "dmy"},
+        {"decimal": "comma"},
+        {"quoting": True},
+    ],
+    ids=str,
+)
+def test_bad_arguments_fail_at_once(arguments):
+    with pytest.raises((TypeError, ValueError), match=next(iter(arguments))):
+        fk.ReadTables(**{"paths": "a.csv", **arguments})
+
+
+def test_local_files_are_read_without_beam(file):
+    code = (
+        "import sys; from beam_fk._reading import plan_input; "
+        "print(len(next(plan_input(sys.argv[1]).tables())), 'apache_beam' in sys.modules)"
+    )
+    path = file("a.jsonl", '{"v": 1}')
+    assert subprocess.check_output([sys.executable, "-c", code, path]).split() == [b"1", b"False"]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import apache_beam as beam
 import pyarrow as pa
 from apache_beam.pvalue import PBegin, TaggedOutput
+from apache_beam.typehints.decorators import IOTypeHints
 
 from beam_fk._reading import Findings, Input, Notice, Piece, Progress, read_piece
 
@@ -24,6 +25,10 @@ class ReadPlanned(beam.PTransform):
         super().__init__()
         self._pieces, self._notes = planned.pieces, planned.notes
         self._read = _ReadPiece(planned.progress, planned.skip_bad_rows)
+
+    def default_type_hints(self) -> IOTypeHints:
+        """None, since Beam warns of a hint for two outputs."""
+        return IOTypeHints.empty()
 
     def expand(self, begin: PBegin) -> TablesAndNotices:
         pieces = begin | beam.Impulse() | "Pieces" >> beam.ParDo(_Pieces(self._pieces))

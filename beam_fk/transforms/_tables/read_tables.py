@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 import apache_beam as beam
 from apache_beam.options.pipeline_options import DirectOptions, GoogleCloudOptions
 from apache_beam.pvalue import PBegin
+from apache_beam.typehints.decorators import IOTypeHints
 
 from beam_fk._reading import Notice, ReadOptions, patterns_in, plan_input, summary
 from beam_fk.transforms._tables.planned import ReadPlanned, TablesAndNotices
@@ -84,6 +85,10 @@ class ReadTables(beam.PTransform):
         shown = {"paths": self._patterns, "columns": self._columns, **vars(self._options)}
         shown |= {"time": self._time, "weight": self._weight}
         return {name: str(value) for name, value in shown.items() if value is not None}
+
+    def default_type_hints(self) -> IOTypeHints:
+        """None, since Beam warns of a hint for two outputs."""
+        return IOTypeHints.empty()
 
     def expand(self, begin: PBegin) -> beam.PCollection | TablesAndNotices:
         options = begin.pipeline.options
