@@ -1,9 +1,15 @@
-"""The `beam-fk` command. Each subcommand is the `run` of the module with its name."""
+"""The `beam-fk` command. It runs in a straight line, with a package for each step.
+
+_settings   the command line becomes typed settings, before anything heavy is imported
+_sketches   data files go through a pipeline, or sketch files are rolled up
+_answers    the sketches give rows of figures, and `--require` its verdicts
+_output     the rows become a table, JSON lines or a report
+_command    joins these for each subcommand
+"""
 
 import atexit
 import contextlib
 import gc
-import importlib
 import io
 import logging
 import os
@@ -14,7 +20,8 @@ import traceback
 import warnings
 from collections.abc import Iterator, Sequence
 
-from beam_fk.cli._command import UsageError, describe, parse, tell
+from beam_fk.cli._messages import UsageError, describe, tell
+from beam_fk.cli._settings import parse
 
 __all__ = ["main"]
 
@@ -34,8 +41,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with _logs(verbose), _cleaning_up_on_sigterm():
-            arguments = parse(argv)
-            importlib.import_module(f"beam_fk.cli._command.{arguments.command}").run(arguments)
+            settings = parse(argv)
+            from beam_fk.cli._command import run
+
+            status = run(settings)
             sys.stdout.flush()
     except KeyboardInterrupt:
         tell("interrupted")
@@ -49,7 +58,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             traceback.print_exc()
         tell(f"error: {describe(error)}")
         return _MISUSED if isinstance(error, UsageError) else _FAILED
-    return 0
+    return status
 
 
 def _tune_for_one_run() -> None:

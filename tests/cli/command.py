@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime
+import html.parser
 import io
 import json
 from pathlib import Path
@@ -13,7 +14,7 @@ import pyarrow.parquet
 
 from beam_fk import sketches
 from beam_fk.cli import main
-from beam_fk.transforms._storing.records import Record, write_file
+from beam_fk.sketches._store import Record, Records, write_file
 
 FLIGHTS = Path(__file__).parents[2] / "data" / "flights.csv.gz"
 MONDAY = datetime.datetime(2024, 1, 1, tzinfo=datetime.UTC)
@@ -29,6 +30,20 @@ class Outcome(NamedTuple):
     def objects(self) -> list[dict]:
         """Standard output as JSON Lines, read strictly."""
         return [json.loads(line, parse_constant=_not_json) for line in self.out.splitlines()]
+
+
+class Page(html.parser.HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.attributes, self.texts = [], [], []
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.attributes += attributes
+
+    def handle_data(self, data):
+        self.texts.append(data)
 
 
 def _not_json(word):
@@ -84,5 +99,5 @@ def record(items, weights=None, *, column="c", key=None, start=None, length=DAY,
 
 
 def stored(path: Path, *records: Record) -> Path:
-    write_file(str(path), records)
+    write_file(str(path), [Records.of(records)])
     return path

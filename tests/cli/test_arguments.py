@@ -1,11 +1,14 @@
+import argparse
 import datetime
 import subprocess
 import sys
 
 import pytest
+from apache_beam.options import pipeline_options
 
-from beam_fk.cli._command.arguments import parse
-from beam_fk.cli._command.messages import describe
+from beam_fk.cli._messages import describe
+from beam_fk.cli._settings import parse
+from beam_fk.cli._settings.beam_flags import beam_flags
 from tests.cli.command import refusal
 
 
@@ -31,6 +34,15 @@ from tests.cli.command import refusal
         ("--workers 0", "whole number"),
         ("--epsilon 0", "epsilon"),
         ("--seed stream", "seed"),
+        ("--delimiter ab", "--delimiter ab"),
+        ("--require missing", "in quotes"),
+        ("--require 0<count<5", "one comparison"),
+        ("--require mising<1", "did you mean missing?"),
+        ("--require colour<1", "duplicates"),
+        ("--require drift<1", "beam-fk compare"),
+        ("--require entropy<1%", "without %"),
+        ("--require count<1e999", "too large"),
+        ("--require entropy>1 --method stable", "cannot decide"),
         ("--time t", "--window"),
         ("--time t --window 5", "30s, 5m"),
         ("--by a --by b", "--by a,b"),
@@ -50,30 +62,48 @@ def test_only_profile_takes_beam_options():
 
 def test_beam_options_and_files_may_stand_anywhere():
     given = "profile a.csv --runner FlinkRunner b.csv --streaming c.csv --max_bundle_time_ms=9"
-    arguments = parse(given.split())
-    assert arguments.files == ["a.csv", "b.csv", "c.csv"]
-    assert arguments.beam == ["--runner=FlinkRunner", "--streaming", "--max_bundle_time_ms=9"]
+    settings = parse(given.split())
+    assert settings.files == ("a.csv", "b.csv", "c.csv")
+    assert settings.beam_flags == ("--runner=FlinkRunner", "--streaming", "--max_bundle_time_ms=9")
 
 
 def test_a_job_server_option_may_have_its_value_apart():
-    arguments = parse(["profile", "a.csv", "--runner", "FlinkRunner", "--max_bundle_size", "9"])
-    assert arguments.files == ["a.csv"]
-    assert arguments.beam == ["--runner=FlinkRunner", "--max_bundle_size=9"]
+    settings = parse(["profile", "a.csv", "--runner", "FlinkRunner", "--max_bundle_size", "9"])
+    assert settings.files == ("a.csv",)
+    assert settings.beam_flags == ("--runner=FlinkRunner", "--max_bundle_size=9")
 
 
 def test_values():
     given = "profile -p 0,2 -p 4 --time t --window 90m -- --odd.csv"
-    arguments = parse(given.split())
-    assert (arguments.files, arguments.p) == (["--odd.csv"], [0, 2, 4])
-    assert arguments.window == datetime.timedelta(minutes=90)
+    settings = parse(given.split())
+    assert (settings.files, settings.questions.powers) == (("--odd.csv",), (0, 2, 4))
+    assert settings.window == datetime.timedelta(minutes=90)
 
 
-def test_help_needs_no_heavy_import():
-    command = [sys.executable, "-X", "importtime", "-m", "beam_fk", "profile", "--help"]
-    done = subprocess.run(command, capture_output=True, text=True, check=True)
-    assert "--column" in done.stdout
-    assert "apache_beam" not in done.stderr
-    assert "numba" not in done.stderr
+@pytest.mark.parametrize(("flag", "said"), [("--help", "--require"), ("--runer=x", "--runner?")])
+def test_help_and_a_wrong_flag_need_no_heavy_import(flag, said):
+    command = [sys.executable, "-X", "importtime", "-m", "beam_fk", "profile", "a.csv", flag]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert said in done.stdout + done.stderr
+    assert not {"apache_beam", "numba", "numpy", "pyarrow"} & set(done.stderr.split())
+
+
+def test_the_flags_read_from_beams_source_are_those_of_its_parser(monkeypatch):
+    declared = {}
+    add = argparse.ArgumentParser.add_argument
+
+    def noting(parser, *names, **settings):
+        action = add(parser, *names, **settings)
+        declared.update(dict.fromkeys(action.option_strings, action.nargs))
+        return action
+
+    monkeypatch.setattr(argparse.ArgumentParser, "add_argument", noting)
+    for kind in pipeline_options.PipelineOptions.__subclasses__():
+        if kind.__module__ == pipeline_options.__name__:
+            kind([])
+    del declared["-h"], declared["--help"]
+    assert len(declared) > 100
+    assert beam_flags() == declared
 
 
 def test_a_remote_failure_is_cut_down_to_its_cause():

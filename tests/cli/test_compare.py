@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from tests.cli.command import DAY, MONDAY, answers, holds, record, refusal, run, stored, zipf
+from beam_fk.cli._settings import figures
+from tests.cli.command import DAY, MONDAY, Page, answers, holds, record, refusal, run, stored, zipf
 
 
 @pytest.fixture
@@ -18,7 +19,7 @@ def values(line):
 
 def test_lone_columns_are_compared_whatever_their_names_and_windows(files):
     days = [record([*"xxy"], column="old", start=MONDAY + n * DAY) for n in range(2)]
-    pair = files(days, [record([*"xyyzzzz"], column="new")])
+    pair = files(days, [record([*"xyyzzzz", None], column="new")])
     [line] = answers("compare", *pair)
     assert (line["column"], line["other_column"], line["key"]) == ("old", "new", None)
     assert values(line) == [4 * 1 + 2 * 2, 3 + 4, 5]
@@ -28,17 +29,40 @@ def test_lone_columns_are_compared_whatever_their_names_and_windows(files):
     ]
     assert answers("compare", *pair, "--top", 0)[0]["changes"] == []
     assert run("compare", *pair).out == (
-        "column     join size  L1 distance  L2 distance\n"
-        "---------  ---------  -----------  -----------\n"
-        "old / new          8            7            5\n"
+        "column     drift  join size  L1 distance  L2 distance\n"
+        "---------  -----  ---------  -----------  -----------\n"
+        "old / new  0.571          8            7            5\n"
+        "\n"
+        "column     shared  only in A  only in B  unmatched in A  unmatched in B\n"
+        "---------  ------  ---------  ---------  --------------  --------------\n"
+        "old / new       2          0          1               0               4\n"
+        "\n"
+        "column     count in A  count in B  missing in A  missing in B  change in missing\n"
+        "---------  ----------  ----------  ------------  ------------  -----------------\n"
+        "old / new           6           7             0             1             +12.5%\n"
         "\n"
         "old / new: changed most  B - A\n"
         "-----------------------  -----\n"
         "z                           +4\n"
         "x                           -3\n"
         "\n"
-        "Every figure is exact.\n"
+        "Drift is from 0 to 1. Shared and only count distinct items, and unmatched counts rows. "
+        "Every figure\nis exact.\n"
     )
+    names = ("drift", "shared", "only_right", "unmatched_right", "missing_change")
+    assert [line[name]["value"] for name in names] == pytest.approx([4 / 7, 2, 1, 4, 1 / 8])
+    assert (line["count_left"], line["missing_right"]) == (6, 1)
+
+
+def test_the_report_of_a_comparison(files, tmp_path):
+    pair = files([record(["<b>", "x", None])], [record(["x"] * 3)])
+    run("compare", *pair, "--report", tmp_path / "r.html")
+    page = Page(tmp_path / "r.html")
+    assert {"Overlap", "Changed most", "<b>", "+2", "-33.3%"} <= set(page.texts)
+    assert "b" not in page.tags
+    for figure in figures.OF_COMPARISONS:
+        assert figure.meaning in page.texts[page.texts.index(figure.heading) :][:3]
+    assert "overwrite" in refusal("compare", *pair, "--report", pair[1], status=2)
 
 
 def test_large_streams(files):
@@ -48,6 +72,9 @@ def test_large_streams(files):
     truths = [before @ after, np.abs(after - before).sum(), np.linalg.norm(after - before)]
     assert values(line) == pytest.approx(truths, rel=0.04)
     assert line["changes"][0]["item"] == 77_777
+    assert line["shared"]["value"] == pytest.approx(np.count_nonzero(before * after), rel=0.1)
+    drift = np.abs(after / len(b) - before / len(a)).sum() / 2
+    assert line["drift"]["value"] == pytest.approx(drift, abs=0.02)
     [line] = answers("compare", *files([record(a)], [record(b + 100_000)]))
     assert holds(line["join_size"], 0)
 
@@ -68,6 +95,7 @@ def test_a_key_on_one_side_only_meets_an_empty_sketch(files):
         "new": [0, 1, 1],
         "old": [0, 2, 2],
     }
+    assert [line["drift"] is None for line in found] == [False, True, True]
 
 
 def test_keys_are_merged_when_the_other_side_has_none(files):

@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import pytest
 
-from beam_fk.cli._command import runner as runner_module
+from beam_fk.cli._sketches.runner import pipeline_options
 from tests.cli.command import FLIGHTS, answers, holds, parquet, refusal, run, zipf
 
 
@@ -182,14 +182,14 @@ def test_beam_options_reach_the_runner_and_scratch_files_go(shop, tmp_path):
 
 @pytest.mark.parametrize("runner", [None, "DirectRunner", "direct", "SwitchingDirectRunner"])
 def test_no_runner_is_chosen_that_would_download_prism(runner):
-    options = runner_module.pipeline_options([f"--runner={runner}"] if runner else [], 2)
+    options = pipeline_options([f"--runner={runner}"] if runner else [], 2)
     assert options.get_all_options()["runner"] == "FnApiRunner"
 
 
 def test_prism_needs_its_location():
     with pytest.raises(ValueError, match="--prism_location"):
-        runner_module.pipeline_options(["--runner=PrismRunner"], 2)
-    options = runner_module.pipeline_options(["--runner=PrismRunner", "--prism_location=prism"], 2)
+        pipeline_options(["--runner=PrismRunner"], 2)
+    options = pipeline_options(["--runner=PrismRunner", "--prism_location=prism"], 2)
     assert options.get_all_options()["runner"] == "PrismRunner"
 
 

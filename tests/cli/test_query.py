@@ -1,11 +1,11 @@
 import os
+import subprocess
+import sys
 
 import fastavro
 import numpy as np
 import pytest
 
-from beam_fk.cli._command import shelf
-from beam_fk.transforms._storing import records as records_module
 from tests.cli.command import (
     DAY,
     FLIGHTS,
@@ -17,6 +17,7 @@ from tests.cli.command import (
     refusal,
     run,
     stored,
+    zipf,
 )
 
 
@@ -42,9 +43,7 @@ def test_days_of_flights_roll_up_to_the_answers_of_one_pass(tmp_path):
             assert rolled[1]["moments"][p] == pytest.approx(moment, rel=1e-9)
 
 
-@pytest.mark.parametrize("room", [1, 1 << 30])
-def test_hours_roll_up_into_days(hours, monkeypatch, room):
-    monkeypatch.setattr(shelf, "_MOST_UNPACKED_BYTES", room)
+def test_hours_roll_up_into_days(hours):
     assert len(answers("query", hours)) == 48
     days = answers("query", hours, "--window", "1d", "-p", "4")
     assert [day["window_end"] for day in days] == ["2024-01-02T00:00:00Z", "2024-01-03T00:00:00Z"]
@@ -63,6 +62,28 @@ def test_files_merge_by_column_and_key_and_count_once(tmp_path):
         ("c", None, 1),
         ("d", None, 1),
     ]
+
+
+def test_a_file_may_mix_methods_and_windows(tmp_path):
+    store = stored(
+        tmp_path / "mixed.avro",
+        record([1, 1], column="any"),
+        record([1, 1], column="any", start=MONDAY),
+        record(zipf(100_000, 0), column="large"),
+        record([1, 1], column="one", method="stable", p=1),
+    )
+    day, whole, large, one = answers("query", store)
+    assert (day["window_start"], whole["window_start"]) == ("2024-01-01T00:00:00Z", None)
+    assert whole["moments"]["3"]["value"] == 8
+    assert large["heavy_hitters"][0]["item"] == 0
+    assert (list(one["moments"]), one["entropy"], one["heavy_hitters"]) == (["1"], None, None)
+
+
+def test_query_imports_no_beam(hours):
+    command = [sys.executable, "-X", "importtime", "-m", "beam_fk", "query", hours]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "2024-01-02 23:00" in done.stdout
+    assert "apache_beam" not in done.stderr
 
 
 def test_a_store_can_take_in_a_new_file(tmp_path):
@@ -120,7 +141,7 @@ def test_a_failed_write_leaves_the_earlier_file(
     earlier = tmp_path / "out" / "earlier"
     earlier.parent.mkdir()
     earlier.write_text("earlier")
-    monkeypatch.setattr(records_module.FileSystems, "rename", fail)
+    monkeypatch.setattr(os, "replace", fail)
     outcome = attempt("query", hours, flag, earlier)
     assert (outcome.status, outcome.out, outcome.err.count("\n")) == (status, "", 1)
     assert earlier.read_text() == "earlier"

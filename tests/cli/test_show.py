@@ -1,4 +1,3 @@
-import html.parser
 import io
 import math
 import re
@@ -8,27 +7,15 @@ import numpy as np
 import pytest
 from rich.cells import cell_len
 
-from beam_fk.cli._command import deliver, sections
-from beam_fk.cli._command.progress import progress_bar
-from beam_fk.cli._command.show import text as text_module
+from beam_fk.cli._answers.ranks import rank_curve
+from beam_fk.cli._output import printing
+from beam_fk.cli._output.text import estimate_text
+from beam_fk.cli._settings import figures
+from beam_fk.cli._sketches.progress import progress_bar
 from beam_fk.sketches import Estimate
-from tests.cli.command import DAY, HOUR, MONDAY, answers, record, run, stored, zipf
+from tests.cli.command import DAY, HOUR, MONDAY, Page, answers, record, run, stored, zipf
 
 AWKWARD = ["<script>alert(1)</script>", "$x$", "[bold]", "\x1b[31mred", "a\nb", "日本語", "\u202ez"]
-
-
-class Page(html.parser.HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.attributes, self.texts = [], [], []
-        self.feed(path.read_text(encoding="utf-8"))
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append(tag)
-        self.attributes += attributes
-
-    def handle_data(self, data):
-        self.texts.append(data)
 
 
 @pytest.fixture
@@ -84,7 +71,7 @@ def test_shares_of_signed_weights_are_of_the_absolute_total(table):
 def test_a_narrow_terminal_gets_every_figure_whole(table, monkeypatch):
     sketch = record(["a"], [10**4])
     cells = set(table(sketch).split())
-    monkeypatch.setattr(deliver, "terminal_width", lambda: 50)
+    monkeypatch.setattr(printing, "terminal_width", lambda: 50)
     assert set(table(sketch).split()) == cells
     assert max(map(len, table(sketch).splitlines())) <= 50
 
@@ -98,7 +85,7 @@ def test_items_stay_text_in_the_table(table):
 
 
 def test_items_stay_text_in_the_report(report):
-    page = report(record(AWKWARD, column="<img src=x>", key="</h2><b>"))
+    page = report(record(AWKWARD, column="<img src=x>", key="</h2><b>"), record([1]))
     assert not {"script", "img", "b"} & set(page.tags)
     assert {*AWKWARD[:3], r"\x1b[31mred", "<img src=x>", "</h2><b>"} <= set(page.texts)
 
@@ -119,6 +106,21 @@ def test_the_report_is_one_file_with_every_plot(report):
     assert not {"script", "link", "img", "iframe"} & set(page.tags)
     assert all(value.startswith("#") for name, value in page.attributes if name in ("href", "src"))
     assert not any("nan" in value for _, value in page.attributes)
+
+
+def test_the_report_shows_missing_values_and_explains_each_figure(report):
+    page = report(*(record(["a", *[None] * 7 * n], start=MONDAY + n * DAY) for n in (1, 2)))
+    assert page.texts[page.texts.index("missing") + 1 :][:2] == ["21", "rows with no value"]
+    assert "2024-01-03: 14" in page.texts
+    for figure in figures.OF_PROFILES:
+        assert figure.meaning in page.texts[page.texts.index(figure.heading) :][:3]
+
+
+def test_a_list_that_is_noise_is_called_so(table, tmp_path):
+    flat = record(np.arange(200_000), np.arange(1, 200_001))
+    assert "No key stands out in c" in table(flat)
+    assert "No key stands out" in run("query", tmp_path / "s.avro", "--json").err
+    assert "stands out" not in table(record(zipf(200_000, 0)))
 
 
 def test_overlapping_windows_are_not_added_up_in_the_report(report):
@@ -142,7 +144,7 @@ def test_a_report_of_nothing(report):
 @pytest.mark.parametrize("ids", [zipf(400_000, 3), np.arange(200_000) // 4])
 def test_the_rank_curve_follows_the_truth_into_the_tail(ids):
     truth = np.sort(np.bincount(ids))[::-1]
-    curve = sections._rank_curve(record(ids).sketch)
+    curve = rank_curve(record(ids).sketch)
     assert curve[-1][0] == pytest.approx(np.count_nonzero(truth), rel=0.2)
     held = [point.lower <= truth[rank - 1] <= point.upper for rank, point in curve[:-5]]
     assert np.mean(held) >= 0.9
@@ -160,7 +162,7 @@ def test_the_rank_curve_follows_the_truth_into_the_tail(ids):
     ],
 )
 def test_estimate_text(estimate, text):
-    assert text_module.estimate_text(estimate) == text
+    assert estimate_text(estimate) == text
 
 
 def test_a_terminal_is_shown_progress(monkeypatch):

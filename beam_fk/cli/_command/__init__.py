@@ -1,6 +1,5 @@
-"""The subcommands."""
+"""Each subcommand as a straight line: settings, sketches, answers, output."""
 
-from beam_fk.cli._command.arguments import parse
-from beam_fk.cli._command.messages import UsageError, describe, tell
+from beam_fk.cli._command.subcommands import run
 
-__all__ = ["UsageError", "describe", "parse", "tell"]
+__all__ = ["run"]

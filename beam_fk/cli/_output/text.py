@@ -4,15 +4,15 @@ import datetime
 import math
 from typing import Any
 
-from beam_fk.cli._command.messages import printable
-from beam_fk.sketches import Estimate, HeavyHitter
+from beam_fk._reading import printable
+from beam_fk.cli._answers import Window
+from beam_fk.sketches import Estimate
 
 ITEM_WIDTH = 40
 UNKNOWN_ITEM = "(value not kept)"
 MISSING_KEY = "(missing)"
 NO_ANSWER = "–"
 
-_MOMENT_NAMES = {0: "distinct", 2: "self-join size"}
 # Past this, "value ± margin" hides too much of an interval's shape, and its ends are shown.
 _WIDEST_MARGIN = 0.5
 
@@ -87,15 +87,28 @@ def decimal_text(estimate: Estimate | None, places: int) -> str:
     return f"{value:,.{places}f} ({lower:,.{places}f} to {upper:,.{places}f})"
 
 
-def count_text(hitter: HeavyHitter, sign: str = "") -> str:
-    count = f"{hitter.count:{sign},}"
-    above, below = hitter.upper - hitter.count, hitter.count - hitter.lower
-    margin = max(above, below)
+def count_text(estimate: Estimate | None, sign: str = "") -> str:
+    """A whole number in full, with an absolute margin."""
+    if estimate is None:
+        return NO_ANSWER
+    value, lower, upper, _ = estimate
+    count = f"{value:{sign},}"
+    margin = max(upper - value, value - lower)
     if not margin:
         return count
-    if min(above, below) >= margin / 2:
+    if min(upper - value, value - lower) >= margin / 2:
         return f"{count} ±{number_text(margin)}"
-    return f"{count} ({number_text(hitter.lower)} to {number_text(hitter.upper)})"
+    return f"{count} ({number_text(lower)} to {number_text(upper)})"
+
+
+def share_text(share: Estimate | None, sign: str = "") -> str:
+    if share is None:
+        return NO_ANSWER
+    value, lower, upper = (
+        ("-" if each < 0 else sign) + percent_text(abs(each)) if each else "0%"
+        for each in share[:3]
+    )
+    return value if lower == upper else f"{value} ({lower} to {upper})"
 
 
 def percent_text(fraction: float) -> str:
@@ -110,25 +123,18 @@ def _rounded(value: float) -> str:
     return number_text(float(f"{value:.4g}"))
 
 
-def p_text(p: float) -> str:
-    return str(int(p)) if p == int(p) else repr(p)
-
-
-def moment_name(p: float) -> str:
-    return _MOMENT_NAMES.get(int(p), f"F{p_text(p)}") if p == int(p) else f"F{p_text(p)}"
-
-
 def time_text(moment: datetime.datetime) -> str:
     """ISO 8601 in UTC."""
     return moment.isoformat().replace("+00:00", "Z")
 
 
-def window_text(start: datetime.datetime | None, end: datetime.datetime | None) -> str:
+def window_text(window: Window | None) -> str:
     """A window by its start, as briefly as its bounds allow."""
-    if start is None or end is None:
+    if window is None:
         return "all"
+    start, end = window
     bounds = (start.time(), end.time())
     if all(time == datetime.time() for time in bounds):
         return start.date().isoformat()
     whole_minutes = all(time.second == time.microsecond == 0 for time in bounds)
-    return start.replace(tzinfo=None).isoformat(" ", "minutes" if whole_minutes else "auto")
+    return start.isoformat(" ", "minutes" if whole_minutes else "auto")

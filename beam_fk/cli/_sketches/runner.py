@@ -1,18 +1,19 @@
-"""Running a pipeline wherever the user's Beam options say, and getting its sketches back.
+"""Running a pipeline wherever the user's Beam options say, and getting its results back.
 
-Workers may be other machines, so sketches come back through files. Each bundle writes its own, and
+Workers may be other machines, so results come back through files. Each bundle writes its own, and
 a last step lists the files of the bundles that counted: one that was retried leaves a file that is
 on no list, and a job that did not finish leaves no list.
 """
 
-import argparse
 import contextlib
+import io
 import os
+import pickle
 import sys
 import tempfile
 import uuid
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import IO
 
 import apache_beam as beam
 from apache_beam.io.filesystems import FileSystems
@@ -22,49 +23,16 @@ from apache_beam.options.pipeline_options import (
     PipelineOptions,
     PrismRunnerOptions,
     StandardOptions,
-    _BeamArgumentParser,
 )
 from apache_beam.runners.runner import PipelineState, create_runner
 
-from beam_fk.cli._command.messages import UsageError
-from beam_fk.transforms._storing import Record, encode, read_file, write_encoded
+from beam_fk.cli._messages import UsageError
 
 _DEFAULT_RUNNER = "FnApiRunner"
 _TRY_PRISM_FIRST = ("direct", "switchingdirect", "testdirect", "interactive")
 # More threads than this wait for one another in Python, and each holds its own batches.
 _MOST_THREADS = 8
-_FILE_BYTES = 32 << 20
 _LIST = "finished"
-
-
-def _beam_parser() -> argparse.ArgumentParser:
-    parser = _BeamArgumentParser(
-        add_help=False, allow_abbrev=False, conflict_handler="resolve", exit_on_error=False
-    )
-    for options in PipelineOptions.__subclasses__():
-        options._add_argparse_args(parser)
-    return parser
-
-
-def beam_flags() -> dict[str, int | str | None]:
-    """Every flag that Beam's Python SDK knows, with its `nargs`."""
-    return {flag: action.nargs for flag, action in _beam_parser()._option_string_actions.items()}
-
-
-def has_job_server(flags: Sequence[str]) -> bool:
-    """Whether the flags name a runner that has options beyond those of the Python SDK."""
-    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
-    parser.add_argument("--runner", nargs="?")
-    runner = (parser.parse_known_args(flags)[0].runner or "").lower()
-    return any(name in runner for name in ("flink", "spark", "portable"))
-
-
-def _check(flags: Sequence[str]) -> None:
-    """Beam's own parser would print its whole usage text and exit."""
-    try:
-        _beam_parser().parse_known_args(flags)
-    except argparse.ArgumentError as error:
-        raise UsageError(str(error).removeprefix("argument ")) from None
 
 
 def default_workers() -> int:
@@ -74,9 +42,7 @@ def default_workers() -> int:
 
 def pipeline_options(flags: Sequence[str], workers: int) -> PipelineOptions:
     """The user's options. Without any, the job runs on threads of this process, with no socket."""
-    if flags:
-        _check(flags)
-    options = PipelineOptions(list(flags))
+    options = _checked(flags)
     standard = options.view_as(StandardOptions)
     standard.runner = _runner_name(standard.runner, options.view_as(PrismRunnerOptions))
     try:
@@ -85,6 +51,19 @@ def pipeline_options(flags: Sequence[str], workers: int) -> PipelineOptions:
         raise UsageError(str(error)) from error
     if not any(flag.startswith("--direct_num_workers") for flag in flags):
         options.view_as(DirectOptions).direct_num_workers = workers
+    return options
+
+
+def _checked(flags: Sequence[str]) -> PipelineOptions:
+    """Beam's parser answers a wrong value by printing its whole usage text and exiting."""
+    try:
+        with contextlib.redirect_stderr(io.StringIO()) as printed:
+            options = PipelineOptions(list(flags))
+            if flags:
+                options.get_all_options()
+    except SystemExit:
+        complaint = printed.getvalue().rpartition(": error: ")[2].strip()
+        raise UsageError(complaint.removeprefix("argument ")) from None
     return options
 
 
@@ -126,33 +105,39 @@ def scratch_folder(options: PipelineOptions) -> Iterator[str]:
 
 
 class SendBack(beam.PTransform):
-    """Writes `((column, key), sketch)` pairs to a scratch folder, for `received`."""
+    """Writes the elements of some collections to a scratch folder, for `received`."""
 
     def __init__(self, folder: str) -> None:
         super().__init__()
         self._folder = folder
 
-    def expand(self, sketches: beam.PCollection) -> beam.PCollection:
-        return (
-            sketches
-            | "Encode" >> beam.Map(_encode)
-            | "Unwindow" >> beam.WindowInto(beam.window.GlobalWindows())
-            | "Gather" >> beam.BatchElements(_FILE_BYTES, _FILE_BYTES, element_size_fn=len)
-            | "Write" >> beam.Map(_write, self._folder)
-            | "Names" >> beam.combiners.ToList()
-            | "List" >> beam.Map(_write_list, self._folder)
-        )
+    def expand(self, collections: Sequence[beam.PCollection]) -> beam.PCollection:
+        names = [
+            collection | f"Write{index}" >> beam.ParDo(_Write(self._folder))
+            for index, collection in enumerate(collections)
+        ]
+        listed = names | beam.Flatten() | "Names" >> beam.combiners.ToList()
+        return listed | "List" >> beam.Map(_write_list, self._folder)
 
 
-def _encode(pair: Any, window: Any = beam.DoFn.WindowParam) -> bytes:
-    (column, key), sketch = pair
-    return encode(Record.of(column, key, window, sketch))
+class _Write(beam.DoFn):
+    def __init__(self, folder: str) -> None:
+        self._folder = folder
 
+    def start_bundle(self) -> None:
+        self._file: IO[bytes] | None = None
 
-def _write(data: list[bytes], folder: str) -> str:
-    name = f"{uuid.uuid4().hex}.avro"
-    write_encoded(FileSystems.join(folder, name), data)
-    return name
+    def process(self, element: object) -> Iterator[str]:
+        if self._file is None:
+            name = uuid.uuid4().hex
+            self._file = FileSystems.create(FileSystems.join(self._folder, name))
+            yield name
+        self._file.write(pickle.dumps(element, pickle.HIGHEST_PROTOCOL))
+
+    def finish_bundle(self) -> None:
+        if self._file is not None:
+            self._file.write(pickle.dumps(None))
+            self._file.close()
 
 
 def _write_list(names: list[str], folder: str) -> None:
@@ -160,8 +145,8 @@ def _write_list(names: list[str], folder: str) -> None:
         file.write("\n".join(names).encode())
 
 
-def finish(pipeline: beam.Pipeline) -> Any:
-    """Run the pipeline to its end, and return its result. An interruption cancels the job."""
+def finish(pipeline: beam.Pipeline) -> None:
+    """Run the pipeline to its end. An interruption cancels the job."""
     # Runners print things, and standard output is for the answers alone.
     with contextlib.redirect_stdout(sys.stderr):
         result = pipeline.run()
@@ -173,10 +158,9 @@ def finish(pipeline: beam.Pipeline) -> Any:
             raise
     if state != PipelineState.DONE:
         raise RuntimeError(f"the job ended in the state {state}")
-    return result
 
 
-def received(folder: str) -> Iterator[Record]:
+def received(folder: str) -> Iterator[object]:
     listing = FileSystems.join(folder, _LIST)
     if not FileSystems.exists(listing):
         raise ValueError(
@@ -186,4 +170,6 @@ def received(folder: str) -> Iterator[Record]:
     with FileSystems.open(listing) as file:
         names = file.read().decode().split()
     for name in names:
-        yield from read_file(FileSystems.join(folder, name))
+        with FileSystems.open(FileSystems.join(folder, name)) as file:
+            while (element := pickle.load(file)) is not None:
+                yield element

@@ -3,7 +3,7 @@
 import re
 import sys
 
-from beam_fk._reading import input_error_in
+from beam_fk._reading import input_error_in, printable, with_flags
 
 _LONGEST_LINE = 4000
 # These carry a message that was written for the user. Any other error is shown with its type.
@@ -34,7 +34,7 @@ def describe(error: BaseException) -> str:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     else:
         kind, expected = type(error).__name__, isinstance(error, _EXPECTED)
-    text = _ARGUMENT.sub(_flag, " ".join(_STEP.sub("", text).split()))
+    text = _ARGUMENT.sub(_flag, with_flags(" ".join(_STEP.sub("", text).split())))
     return text if expected and text else f"{kind}: {text} (--verbose shows more)"
 
 
@@ -48,10 +48,3 @@ def tell(message: str) -> None:
     if len(line) > _LONGEST_LINE:
         line = f"{line[:_LONGEST_LINE]}…"
     print(f"beam-fk: {line}", file=sys.stderr)
-
-
-def printable(text: str) -> str:
-    """The text with line breaks, escape codes and invisible characters written as escapes."""
-    if text.isprintable():
-        return text
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

@@ -138,9 +138,7 @@ def _draw(title: str, runs: Sequence[Sequence[Point]], x: _Axis, y: _Axis, x_nam
             f"<title>{html.escape(point.tooltip)}</title></circle>"
             for point in run
         ]
-    name = html.escape(title)
     return (
-        f"<figure><figcaption>{name}</figcaption>"
-        f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{name}">'
-        f"{''.join(parts)}</svg></figure>"
+        f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{html.escape(title)}">'
+        f"{''.join(parts)}</svg>"
     )

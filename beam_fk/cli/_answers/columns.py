@@ -1,0 +1,104 @@
+"""The kinds of column that answers are made of."""
+
+import datetime
+import itertools
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from beam_fk.sketches import HeavyHitter
+from beam_fk.sketches._core import none_stands_out
+from beam_fk.sketches._groups import Estimates, Hitters
+from beam_fk.sketches._toolkit import Bools, Ints
+
+Window = tuple[datetime.datetime, datetime.datetime]
+"""A start and an end, in UTC but without a zone."""
+
+
+class Coded(NamedTuple):
+    """Row i has `values[codes[i]]`, so that what many rows share is spelled once."""
+
+    codes: Ints
+    values: Sequence[Any]
+
+    @classmethod
+    def of(cls, rows: Iterable[Hashable]) -> "Coded":
+        numbers: dict[Hashable, int] = {}
+        codes = [numbers.setdefault(row, len(numbers)) for row in rows]
+        return cls(np.array(codes, np.int64), list(numbers))
+
+    @classmethod
+    def each(cls, rows: Sequence[Any]) -> "Coded":
+        """Share nothing: True and 1 are equal, but are not spelled alike."""
+        return cls(np.arange(len(rows)), rows)
+
+    @classmethod
+    def concat(cls, parts: Sequence["Coded"]) -> "Coded":
+        firsts = itertools.accumulate((len(part.values) for part in parts), initial=0)
+        codes = [part.codes + first for part, first in zip(parts, firsts, strict=False)]
+        values = list(itertools.chain.from_iterable(part.values for part in parts))
+        return cls(np.concatenate(codes), values)
+
+    def rows(self) -> list[Any]:
+        return [self.values[code] for code in self.codes.tolist()]
+
+    def take(self, rows: Ints) -> "Coded":
+        used, codes = np.unique(self.codes[rows], return_inverse=True)
+        return Coded(codes, [self.values[code] for code in used.tolist()])
+
+
+def integers(value: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> Estimates:
+    """Keep counts of rows as integers, since a float would round the largest."""
+    return Estimates(value, lower, upper, lower == upper)
+
+
+def joined(parts: Sequence[Estimates]) -> Estimates:
+    return Estimates(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+class Lists(NamedTuple):
+    """For each row a list of items and their counts: those from its offset to the next."""
+
+    offsets: Ints
+    items: Coded
+    counts: Estimates
+    given: Bools  # Whether the row's method makes such a list at all.
+    noise: Bools  # Whether nothing stands out in it.
+
+    @classmethod
+    def of(cls, rows: Sequence[Sequence[HeavyHitter] | None]) -> "Lists":
+        hitters = list(itertools.chain(*filter(None, rows)))
+        count, lower, upper = np.array([each[1:] for each in hitters], np.int64).reshape(-1, 3).T
+        return cls(
+            np.cumsum([0, *(len(row or ()) for row in rows)]),
+            Coded.each([each.item for each in hitters]),
+            integers(count, lower, upper),
+            np.array([row is not None for row in rows], bool),
+            np.array([none_stands_out(row or ()) for row in rows], bool),
+        )
+
+    @classmethod
+    def of_hitters(cls, hitters: Hitters, given: Bools) -> "Lists":
+        offsets, codes, values, *numbers = hitters
+        counts = integers(hitters.count, hitters.lower, hitters.upper)
+        noise = np.zeros(len(given), bool)
+        for row in np.unique(offsets.searchsorted(np.flatnonzero(~counts.exact), "right") - 1):
+            spans = (np.asarray(each)[offsets[row] : offsets[row + 1]].tolist() for each in numbers)
+            noise[row] = none_stands_out(list(map(HeavyHitter, itertools.repeat(None), *spans)))
+        return cls(offsets, Coded(codes, values), counts, given, noise)
+
+    @classmethod
+    def concat(cls, parts: Sequence["Lists"]) -> "Lists":
+        offsets, items, counts, given, noise = zip(*parts, strict=True)
+        ends = np.concatenate([[0], *map(np.diff, offsets)]).cumsum()
+        flags = np.concatenate(given), np.concatenate(noise)
+        return cls(ends, Coded.concat(items), joined(counts), *flags)
+
+    def take(self, rows: Ints, most: int | None = None) -> "Lists":
+        """Select rows, with at `most` the first so many items of each."""
+        sizes = np.diff(self.offsets)[rows].clip(0, most)
+        offsets = np.append(0, sizes.cumsum())
+        places = np.arange(offsets[-1]) + np.repeat(self.offsets[:-1][rows] - offsets[:-1], sizes)
+        items, counts = self.items.take(places), self.counts.take(places)
+        return Lists(offsets, items, counts, self.given[rows], self.noise[rows])

@@ -1,0 +1,36 @@
+"""Sketches from one pass over data files."""
+
+from collections.abc import Callable, Sequence
+
+from beam_fk import sketches
+from beam_fk.cli._messages import UsageError
+from beam_fk.cli._settings import ProfileSettings
+from beam_fk.cli._sketches.stored import Shelf
+from beam_fk.sketches import Sketch
+from beam_fk.sketches._core import method_named
+
+
+def empty_sketch(settings: ProfileSettings) -> Sketch:
+    """Check the flags that describe the sketch, before anything is read."""
+    try:
+        method = method_named(settings.method)
+        p, *others = (method.default_p is not None and settings.questions.powers) or [None]
+        if others:
+            raise ValueError(
+                f"--method {method.name} is built for one p: "
+                "give one with -p, or leave out --method"
+            )
+        if settings.weight is not None and not method.takes_weights:
+            raise ValueError(f"--method {method.name} takes no weights; leave out --method")
+        return sketches.create(method.name, p, settings.epsilon, settings.seed)
+    except (ValueError, TypeError) as error:
+        raise UsageError(str(error)) from error
+
+
+def sketch_data(
+    settings: ProfileSettings, empty: Sketch, check_paths: Callable[[Sequence[str]], None]
+) -> Shelf:
+    """Make sketches like `empty`. `check_paths` sees the files before their rows are read."""
+    from beam_fk.cli._sketches.pipeline import run_pipeline
+
+    return run_pipeline(settings, empty, check_paths)
