@@ -26,8 +26,7 @@ from beam_fk.transforms._combining import (
     sees_no_elements,
 )
 from beam_fk.transforms._common import Allowance
-from beam_fk.transforms._common.rewindow import Rewindow
-from beam_fk.transforms._windows import counts_elements, window_into
+from beam_fk.transforms._windows import Rewindow, counts_elements, window_into
 
 _LOGGER = logging.getLogger(__name__)
 _SURVEYS = "surveys"

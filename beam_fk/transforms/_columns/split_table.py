@@ -20,7 +20,7 @@ from beam_fk.transforms._columns.timing import (
     last_times,
     windowing_of,
 )
-from beam_fk.transforms._common.rewindow import Rewindow
+from beam_fk.transforms._windows import Rewindow
 
 
 class SplitTable(beam.PTransform):

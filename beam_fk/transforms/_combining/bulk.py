@@ -23,8 +23,7 @@ from beam_fk._frames import Survey
 from beam_fk.sketches._groups import Grid, GroupedRows, GroupTable, Ledger, Runs, Tallier
 from beam_fk.transforms._combining.buffering import Outputs, buffering, placed, rows_at_once
 from beam_fk.transforms._common import MOST_VALUE_BYTES, Allowance, Recipe, dumps, metrics
-from beam_fk.transforms._common.rewindow import Rewindow
-from beam_fk.transforms._windows import waits_for_watermark
+from beam_fk.transforms._windows import Rewindow, waits_for_watermark
 
 # A piece is under twice this, and so under the 8 MiB that any runner takes.
 _PIECE_BYTES = 3 << 20

@@ -16,7 +16,7 @@ from beam_fk.sketches import Sketch
 from beam_fk.sketches._groups import Groups, GroupTable, SmallAnswers, objects
 from beam_fk.sketches._keys import ColumnKey
 from beam_fk.transforms._common import metrics
-from beam_fk.transforms._common.rewindow import Rewindow
+from beam_fk.transforms._windows import Rewindow
 
 _ONLY_PANE = PaneInfo(True, True, PaneInfoTiming.ON_TIME, 0, 0)
 _TABLE_BYTES = 4 << 20
