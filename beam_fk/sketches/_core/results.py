@@ -77,17 +77,18 @@ def skew_of(size: int | Estimate, distinct: Estimate, self_join: Estimate) -> Es
     return between(value, lower, ratio(distinct.upper, self_join.upper, size.lower))
 
 
-def none_stands_out(hitters: Sequence[HeavyHitter]) -> bool:
-    """Whether a list is noise: its counts are too unsure to put its first item above its last.
+def none_stands_out(
+    hitters: Sequence[HeavyHitter], self_join: Estimate | None = None, epsilon: float = 0.0
+) -> bool:
+    """Whether a list of hot keys is noise, so that keys as heavy may be missing from it.
 
-    A list whose first count is known to within a tenth is never noise, even if all are equal.
+    It is if no key is surely above one that is known only roughly. It is too, given an inexact F2,
+    if no key reaches half of ε·√F2, the size from which a sketch is built to find them.
     """
-    if not hitters:
+    sure = max((max(each.lower, -each.upper) for each in hitters), default=0)
+    rough = (each for each in hitters if each.upper - each.lower > abs(each.count) / 2)
+    if any(max(each.upper, -each.lower) >= sure for each in rough):
+        return True
+    if not hitters or self_join is None or self_join.exact:
         return False
-    first, last = hitters[0], hitters[-1]
-    least = max(first.lower, -first.upper, 0)
-    if least >= 0.9 * abs(first.count):
-        return False
-    return (
-        least <= max(last.upper, -last.lower) if len(hitters) > 1 else 2 * least < abs(first.count)
-    )
+    return sure < epsilon * math.sqrt(self_join.value) / 2

@@ -32,8 +32,8 @@ def counter_type(mass: int) -> type[np.signedinteger]:
 class Counters(NamedTuple):
     """The first `depth` levels. Keys of deeper levels read as zero, and must not be added.
 
-    A trace is set no later than when its item is added, and never cleared. So traces are kept only while no
-    weight has been negative; without them, `traces` has no columns.
+    A trace is set when its item is added, if not before, and never cleared. So traces are kept only
+    while no weight has been negative; without them, `traces` has no columns.
     """
 
     planes: Planes  # (depth, ROWS, width)

@@ -27,11 +27,15 @@ def overlap(left: Answers, right: Answers) -> Overlap:
 
 
 def _rest(whole: int, part: Estimate) -> Estimate:
-    return between(whole - part.value, max(whole - part.upper, 0), max(whole - part.lower, 1))
+    return between(
+        whole - part.value, max(whole - part.upper, 0), max(whole - part.lower, min(whole, 1))
+    )
 
 
 def _at_most(estimate: Estimate, most: float) -> Estimate:
-    return between(*estimate[:2], min(estimate.upper, most)) if estimate.lower < most else estimate
+    if estimate.lower < most or not most:
+        return between(estimate.value, min(estimate.lower, most), min(estimate.upper, most))
+    return estimate
 
 
 def _unmatched(side: Answers, other: Answers, items: Estimate) -> Estimate:

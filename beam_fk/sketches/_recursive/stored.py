@@ -4,14 +4,15 @@ import numpy as np
 
 from beam_fk.sketches._core import Totals
 from beam_fk.sketches._items import Batch
-from beam_fk.sketches._recursive.counters import Counters
+from beam_fk.sketches._recursive.counters import Counters, Planes
 from beam_fk.sketches._recursive.naming import names_to_store
 from beam_fk.sketches._recursive.ordering import key_order
 from beam_fk.sketches._recursive.rows import DEEPEST, ROWS, TRACE_BITS, Layout
 from beam_fk.sketches._recursive.sorted_items import read_items, write_items
 from beam_fk.sketches._recursive.summary import Summary
-from beam_fk.sketches._toolkit import Bools, Ints, Reader, Writer, require
+from beam_fk.sketches._toolkit import Bools, Bytes, Ints, Reader, Writer, kernel, require
 
+_NONE = np.empty(0, np.int64)
 _PATTERNS = 1 << TRACE_BITS
 # For each pattern of traces: how many more belong to the sign + than to the sign −.
 _TILTS = np.array([(bits & 7).bit_count() - (bits >> 3).bit_count() for bits in range(_PATTERNS)])
@@ -24,13 +25,11 @@ def write(summary: Summary, writer: Writer) -> None:
     for plane, traces in zip(counters.planes, counters.traces, strict=True):
         unit = 0
         if counters.traced:
+            unit, first = _predict(plane[0], traces)
             writer.ints(traces)
-            # Until traces are crowded, they tell much of row 0. Store only what they do not.
-            if np.count_nonzero(traces == _PATTERNS - 1) < 0.9 * len(traces) and plane[0].any():
-                unit = int((np.abs(plane[0], dtype=np.int64) - 1).view(np.uint64).min()) + 1
             writer.varint(unit)
         if unit:
-            writer.ints(plane[0] - (unit * _TILTS).take(traces))
+            writer.ints(first)
         writer.ints(plane[1:] if unit else plane)
     column = names_to_store(candidates.column, candidates.weights, counters)
     order = write_items(column, counters.salt, writer)
@@ -60,21 +59,16 @@ def read(reader: Reader, layout: Layout, totals: Totals) -> Summary:
 def _read_counters(reader: Reader, layout: Layout, depth: int, mass: int, traced: bool) -> Counters:
     counters, width = Counters.empty(layout, 0, mass, traced), layout.width
     for level in range(depth):
-        unit, first = 0, np.empty(0, np.int64)
-        if traced:
-            traces, unit = _exactly(reader, width), reader.varint(mass)
-            require(traces.view(np.uint64).max() < _PATTERNS, "traces")
-        if unit:
-            first = _exactly(reader, width) + (unit * _TILTS).take(traces)
-            require(-mass <= first.min() <= first.max() <= mass, "counters")
+        traces = _exactly(reader, width) if traced else _NONE
+        unit = reader.varint(mass) if traced else 0
+        first = _exactly(reader, width) if unit else _NONE
         rest = _exactly(reader, ROWS * width - len(first))
-        require(-mass <= rest.min() <= rest.max() <= mass, "counters")
         if not level:  # Only now is the header believed.
             counters = Counters.empty(layout, depth, mass, traced)
         plane = counters.planes[level].reshape(-1)
-        plane[: len(first)], plane[len(first) :] = first, rest
-        if traced:
-            counters.traces[level] = traces
+        require(
+            _restore(traces, unit, first, rest, mass, plane, counters.traces[level]), "counters"
+        )
     return counters
 
 
@@ -87,3 +81,36 @@ def _read_flags(reader: Reader, rows: int) -> Bools:
 def _exactly(reader: Reader, length: int) -> Ints:
     require(len(values := reader.ints(length)) == length, "array")
     return values
+
+
+@kernel
+def _predict(row: Planes, traces: Bytes) -> tuple[int, Ints]:
+    """Until traces are crowded, they tell much of row 0. Return a unit, or 0, and what is left."""
+    below_least, crowded = np.uint64(2**64 - 1), 0
+    for column in range(len(row)):
+        below_least = min(below_least, np.uint64(abs(np.int64(row[column])) - 1))
+        crowded += traces[column] == _PATTERNS - 1
+    unit = int(np.int64(below_least + np.uint64(1))) if crowded < 0.9 * len(row) else 0
+    left = np.empty(len(row), np.int64)
+    for column in range(len(row)):
+        left[column] = row[column] - unit * _TILTS[traces[column]]
+    return unit, left
+
+
+@kernel
+def _restore(
+    patterns: Ints, unit: int, first: Ints, rest: Ints, mass: int, plane: Planes, traces: Bytes
+) -> bool:
+    """Fill one flat level from its stored fields, and say whether all of them are in range."""
+    least = most = bits = 0
+    for column in range(len(patterns)):
+        bits |= patterns[column]
+        traces[column] = patterns[column] & (_PATTERNS - 1)
+    for column in range(len(first)):
+        plane[column] = value = first[column] + unit * _TILTS[traces[column]]
+        least, most = min(least, value), max(most, value)
+    others = plane[len(first) :]
+    for place in range(len(rest)):
+        others[place] = rest[place]
+        least, most = min(least, rest[place]), max(most, rest[place])
+    return 0 <= bits < _PATTERNS and -mass <= least and most <= mass

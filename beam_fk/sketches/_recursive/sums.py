@@ -138,7 +138,10 @@ class Sample:
             + self._miscounted(g)
             for gap, own, unseen in zip(gaps, noise, self._unseen(probes, left, risk), strict=True)
         ]
-        value, (below, above) = terms.sum() - fit.shift, np.nan_to_num(margins, nan=math.inf)
+        value, (below, above) = (
+            terms.sum() - fit.shift,
+            np.nan_to_num(margins, nan=math.inf, posinf=math.inf),
+        )
         return between(value, value - below, value + above)
 
     def _chance(self, sizes: Floats) -> Floats:

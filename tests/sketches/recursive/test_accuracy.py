@@ -5,7 +5,6 @@ import operator
 
 import numpy as np
 import pytest
-from scipy import special
 
 from beam_fk import sketches
 from beam_fk.sketches._recursive.spectrum import scaled_zeta
@@ -123,4 +122,5 @@ def test_huge_weights_and_huge_p():
 @pytest.mark.parametrize("p", [0.01, 0.5, 1, 1.99])
 def test_scaled_zeta(p):
     x = np.geomspace(1e-9, 1, 30)
-    assert scaled_zeta(p, x) == pytest.approx(p * special.zeta(1 + p, x), rel=1e-7)
+    terms = ((x[:, None] + np.arange(10_000)) ** -(1 + p)).sum(axis=1)
+    assert scaled_zeta(p, x) == pytest.approx(p * terms + (x + 9999.5) ** -p, rel=1e-7)

@@ -1,0 +1,58 @@
+import copy
+import sys
+
+import numpy as np
+import pytest
+
+from beam_fk import sketches
+from beam_fk.sketches._core import snapshot
+from beam_fk.sketches._recursive.ordering import key_order, order_of
+from tests.sketches.building import holds, sketch_of
+from tests.sketches.golden.inputs import EVERY_KIND
+
+
+def test_candidates_of_every_kind_survive_storage():
+    items = [*EVERY_KIND[:-1], "", "a", "ab", "b" * 300, -(2**63), 2**63 - 1]
+    sketch = sketch_of(np.arange(100, 1000), epsilon=0.5)
+    sketch.update(items, 1000 + np.arange(len(items)))
+    twin = sketches.from_bytes(sketch.to_bytes())
+    listed = twin.heavy_hitters(len(items))
+    assert listed == sketch.heavy_hitters(len(items))
+    assert {hitter.item for hitter in listed} == set(sketch_of(items).support())
+
+
+@pytest.mark.parametrize("length", [20_000, 3_000_000])
+def test_long_values_do_not_make_a_large_sketch(length):
+    names = [f"{number:x>{length}}" for number in range(min(600, 9_000_000 // length + 1))]
+    sketch = sketch_of(np.arange(20_000))
+    sketch.update([*names, "short"], [*range(100, 100 + len(names)), 90])
+    for each in (sketch, sketch + sketch_of([*range(9000), *(name + "y" for name in names)])):
+        assert len(snapshot(each)) < 5 << 20
+        assert holds(each.frequency(names[-1]), 99 + len(names))
+    top = sketches.from_bytes(sketch.to_bytes()).heavy_hitters(len(names) + 1)
+    assert top[0].item == (names[-1] if length < 10**6 else None)
+
+
+def test_counters_widen_before_they_overflow():
+    ids, narrow = np.arange(30_000), sketch_of(np.arange(30_000), np.full(30_000, 30_000))
+    merged = narrow + narrow
+    for _ in range(20):
+        merged.merge(merged)
+    narrow.update(ids, np.full(30_000, 2**21 * 30_000 - 30_000))
+    assert merged.moment(2).value == narrow.moment(2).value
+    assert holds(narrow.moment(2), 30_000 * (2.0**21 * 30_000) ** 2)
+
+
+def test_memory_follows_what_is_in_use():
+    sketch = sketch_of(np.arange(100_000))
+    assert sys.getsizeof(sketch) < 1500 << 10
+    rested = copy.copy(sketch)
+    rested.update(np.arange(300))
+    assert sys.getsizeof(rested) < 600 << 10
+
+
+def test_sorts_are_stable_and_survive_keys_that_begin_alike():
+    words = np.random.default_rng(0).integers(0, 2**64, 3000, np.uint64)
+    for each in (words, words >> np.uint64(40), words >> np.uint64(60), words[:0]):
+        expected = np.argsort(each, kind="stable").tolist()
+        assert order_of(each).tolist() == key_order(each).tolist() == expected
