@@ -16,7 +16,7 @@ _DELTA = "a Delta table"
 _MARKS = {
     "_delta_log/*": _DELTA,
     "metadata/[v0-9]*.metadata.json*": "an Iceberg table",
-    ".hoodie/hoodie.properties": "a Hudi table",
+    ".hoodie/*": "a Hudi table",
     "manifest/manifest-list-*": "a Paimon table",
 }
 _HIVE_ACID = re.compile(r"(.*)[/\\](base|(delete_)?delta_\d{7,})_\d{7,}\w*[/\\]bucket_\w+")
@@ -136,7 +136,7 @@ def _kind(folder: str) -> str | None:
 
 def _has(folder: str, mark: str) -> bool:
     if not is_remote(folder):
-        return any(glob.iglob(os.path.join(glob.escape(folder), mark)))
+        return any(glob.iglob(os.path.join(glob.escape(folder), mark.removesuffix("/*"))))
     try:
         return bool(remote_matches(f"{folder}/{mark}", limit=1))
     except OSError:  # A user may be allowed into the data's folder and no other.
