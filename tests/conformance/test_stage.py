@@ -16,23 +16,25 @@ METHOD = {"method": "pick-and-drop"}
 @pytest.mark.only_on("prism-streaming")
 def test_a_stall_loses_no_state(job, monkeypatch):
     """The worker is in this process, so it stalls where the patch says."""
-    wake_by = shard.Progress.wake_by
+    wake_by, calls = shard.Progress.wake_by, []
 
     def stall(progress, *arguments):
-        time.sleep(
-            0.3 * (progress.wake is not None and not stalls.append(1) and len(stalls) % 9 == 1)
-        )
+        calls.append(progress)
+        time.sleep(1.5 * (len(calls) in (17, 41)))
         wake_by(progress, *arguments)
 
-    stalls = []
+    def slowly(number):
+        time.sleep(0.05)
+        return TimestampedValue(number, number / 10)
+
     monkeypatch.setattr(shard.Progress, "wake_by", stall)
     sink = job.collect(
-        workload.replay(job, lambda number: TimestampedValue(number, 1), 12),
+        workload.replay(job, slowly, 30),
         beam.FlatMap(lambda number: [(key, number) for key in "abcdefgh"]),
         beam.WindowInto(beam.window.FixedWindows(10)),
         fk.Sketch.PerKey(**METHOD),
     )
     job.run()
 
-    assert stalls
-    assert {key: sketch.count for key, sketch in sink.values} == dict.fromkeys("abcdefgh", 12)
+    assert len(calls) > 41
+    assert {key: sketch.count for key, sketch in sink.values} == dict.fromkeys("abcdefgh", 30)
