@@ -37,7 +37,9 @@ from beam_fk.transforms._stateful.patches import SketchInState
 from testbed import fetch, network, servers
 
 _BUNDLE = 10
-_COUNTS = beam.DoFn.StateParam(userstate.ReadModifyWriteStateSpec("counts", beam.coders.FastPrimitivesCoder()))
+_COUNTS = beam.DoFn.StateParam(
+    userstate.ReadModifyWriteStateSpec("counts", beam.coders.FastPrimitivesCoder())
+)
 _END = beam.DoFn.TimerParam(userstate.TimerSpec("end", TimeDomain.WATERMARK))
 
 
@@ -74,7 +76,10 @@ def _streaming(runner: str) -> Iterator[list[str]]:
     if runner == "direct":
         yield ["--runner=BundleBasedDirectRunner", "--streaming"]
         return
-    with tempfile.TemporaryDirectory() as folder, servers.prism(fetch.prism_binary(), Path(folder)) as flags:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        servers.prism(fetch.prism_binary(), Path(folder)) as flags,
+    ):
         yield [*flags, "--streaming"]
 
 
@@ -91,7 +96,10 @@ def bundles(options: argparse.Namespace) -> None:
         script = script.advance_watermark_to_infinity().with_output_types(str)
         split = beam.Map(lambda text: tuple(text.split())).with_output_types(tuple[str, str])
         windows = beam.WindowInto(FixedWindows(3600))
-        return _seconds(lambda: _streaming(options.runner), lambda root: root | script | split | windows | step())
+        return _seconds(
+            lambda: _streaming(options.runner),
+            lambda root: root | script | split | windows | step(),
+        )
 
     def micros(keys: int, step: Callable[[], beam.PTransform]) -> float:
         pairs = _pairs(options.rows or 2000, keys, 1000, options.seed)
@@ -119,7 +127,10 @@ def many_keys(options: argparse.Namespace) -> None:
         pairs = _pairs(rows, keys, 1000, options.seed)
         _INPUT[:] = pairs
         source = beam.Impulse() | beam.FlatMap(_input).with_output_types(tuple[str, str])
-        return _seconds(lambda: contextlib.nullcontext(["--runner=FnApiRunner"]), lambda root: root | source | step)
+        return _seconds(
+            lambda: contextlib.nullcontext(["--runner=FnApiRunner"]),
+            lambda root: root | source | step,
+        )
 
     rows = options.rows or 400_000
     run(20_000, 1, fk.Moment.PerKey(3, method="pick-and-drop"))

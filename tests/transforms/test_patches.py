@@ -11,8 +11,6 @@ from beam_fk.transforms._stateful.delta import diff, patch
 from beam_fk.transforms._stateful.patches import SketchInState
 from tests.transforms.harness import Bag, Value
 
-CAP = 64 << 20
-
 
 @settings(derandomize=True, deadline=None, max_examples=50)
 @given(st.binary(max_size=300), st.lists(st.tuples(st.integers(0, 3000), st.binary(max_size=99))))
@@ -43,24 +41,24 @@ def test_a_new_worker_carries_on_from_the_snapshot_and_its_patches():
     stamp, log, unbroken, lengths = Value(), Bag(), RECIPE.create(), []
     for number, items in enumerate(np.random.default_rng(0).zipf(1.1, (150, 500))):
         if number % 20 == 0:
-            cache = Cache(CAP)
+            cache = Cache()
         add(stamp, log, cache, items)
         unbroken.update(items)
         lengths.append(len(log))
-    assert add(stamp, log, Cache(CAP), []) == unbroken.to_bytes()
+    assert add(stamp, log, Cache(), []) == unbroken.to_bytes()
     assert lengths.count(1) > 1
     assert 1 < max(lengths) <= 65
 
 
 def test_a_retried_bundle_does_not_see_its_failed_attempt():
-    stamp, log, cache = Value(), Bag(), Cache(CAP)
+    stamp, log, cache = Value(), Bag(), Cache()
     add(stamp, log, cache, ["a"])
     add(Value(stamp.value), Bag(log), cache, ["b"])
     assert sketches.from_bytes(add(stamp, log, cache, ["b"])).support() == {"a": 1, "b": 1}
 
 
 def test_no_change_is_no_write():
-    stamp, log, cache = Value(), Bag(), Cache(CAP)
+    stamp, log, cache = Value(), Bag(), Cache()
     add(stamp, log, cache, ["a"])
     before = stamp.value, list(log)
     add(stamp, log, cache, [])

@@ -186,7 +186,7 @@ def test_shuffle_keeps_keys_and_sliding_windows_apart():
 
 
 def test_a_huge_element_is_cut_up(monkeypatch):
-    monkeypatch.setattr(batching, "ELEMENT_BYTES", 30 * 9)
+    monkeypatch.setattr(batching, "MOST_VALUE_BYTES", 30 * 9)
     result = run([[None, *range(100)]], fk.Sketch.Globally(batched=True, shards=1, **METHOD))
     assert (result.only.count, result.only.missing) == (100, 1)
     assert result.metrics["state_writes"] == 4

@@ -11,13 +11,12 @@ from apache_beam.utils.timestamp import Timestamp
 from apache_beam.utils.windowed_value import WindowedValue
 
 from beam_fk.sketches._items import Batch
-from beam_fk.transforms._common import KeyCodec, Recipe
+from beam_fk.transforms._common import MOST_VALUE_BYTES, KeyCodec, Recipe
 from beam_fk.transforms._stateful.buffer import Buffer
+from beam_fk.transforms._stateful.lean import LeanDoFn
 from beam_fk.transforms._windows import Schedule, instant, is_global
 
 BATCH_TYPE = tuple[bytes, tuple[int, Batch]]
-# Runners limit the size of an element and of a value in state. Twice this is safe on all of them.
-ELEMENT_BYTES = 4 << 20
 
 
 class Address(NamedTuple):
@@ -67,15 +66,15 @@ def before_due(value: object, due: int, window: BoundedWindow) -> WindowedValue:
 
 def pieces(batch: Batch, sheds: bool) -> list[Batch]:
     """Cut a batch into elements of a safe size. The first piece keeps the missing values."""
-    if len(batch.column.data) + 17 * len(batch) <= ELEMENT_BYTES:
+    if len(batch.column.data) + 17 * len(batch) <= MOST_VALUE_BYTES:
         return [batch]
     if sheds:
-        column = batch.column.without(batch.column.sizes > ELEMENT_BYTES - (1 << 10))
+        column = batch.column.without(batch.column.sizes > MOST_VALUE_BYTES - (1 << 10))
         batch = Batch(column, batch.weights if batch.weighted else None, batch.missing)
     ends = (batch.column.sizes + (17 if batch.weighted else 9)).cumsum()
     cuts = [0]
     while (start := cuts[-1]) < len(batch):
-        limit = (ends[start - 1] if start else 0) + ELEMENT_BYTES
+        limit = (ends[start - 1] if start else 0) + MOST_VALUE_BYTES
         cuts.append(max(int(np.searchsorted(ends, limit, "right")), start + 1))
     if len(cuts) <= 2:
         return [batch]
@@ -87,7 +86,7 @@ def _as_it_is(to: Address, batch: Batch) -> list[WindowedValue]:
     return [before_due((to.key, (to.due, batch)), to.due, to.window)]
 
 
-class _BatchFn(beam.DoFn):
+class _BatchFn(LeanDoFn):
     """For the global window. Asking Beam for each element's window would quarter the speed."""
 
     def __init__(
@@ -138,12 +137,10 @@ class _BatchFn(beam.DoFn):
 
     def _flush(self) -> Iterator[WindowedValue]:
         groups, self._groups, self._numbers = self._groups, [], {}
-        sheds = getattr(self._recipe, "sheds", False)
         for group, batch in zip(groups, self._buffer.deal(len(groups)), strict=True):
             key, window, due = self._locate(group)
-            form = self._codec.form(key) if hasattr(self._codec, "form") else b""
-            to = Address(self._codec.encode(key), form, window, due)
-            for piece in pieces(batch, sheds):
+            to = Address(self._codec.encode(key), self._codec.form(key), window, due)
+            for piece in pieces(batch, self._recipe.sheds):
                 yield from self._send(to, piece)
 
 

@@ -1,7 +1,6 @@
 """A bundle's elements, hashed together whatever their groups, and dealt out again by group."""
 
 import collections
-import threading
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,11 +8,11 @@ import numpy as np
 
 from beam_fk.sketches._items import Batch, column_of, weights_of
 from beam_fk.sketches._toolkit import Ints
-from beam_fk.transforms._common import Recipe
+from beam_fk.transforms._common import Allowance, Recipe
 
-# For all the buffers of a process. Dealing one out takes as much again.
-BUFFER_BYTES = 16 << 20
-# However many threads share it, a batch should cost much more than the state write that it causes.
+# Dealing a buffer out takes this many times its memory.
+_DEALING = 3
+# A buffer this small takes no share of the process's cap.
 _LEAST_BYTES = 256 << 10
 # What a row and a group occupy, beside the bytes of their values.
 _ROW_BYTES = 24
@@ -24,28 +23,6 @@ _FIRST_CHUNK_ROWS = 16
 _CHUNK_ROWS = 2048
 
 
-class _Sharers:
-    """The buffers of this process that have grown, and so must share `BUFFER_BYTES`."""
-
-    def __init__(self) -> None:
-        self._threads: set[threading.Thread] = set()
-        self._lock = threading.Lock()
-
-    def join(self) -> int:
-        """Return this thread's share."""
-        with self._lock:
-            self._threads = {thread for thread in self._threads if thread.is_alive()}
-            self._threads.add(threading.current_thread())
-            return BUFFER_BYTES // len(self._threads)
-
-    def leave(self) -> None:
-        with self._lock:
-            self._threads.discard(threading.current_thread())
-
-
-_SHARERS = _Sharers()
-
-
 class Buffer:
     """The caller appends to `elements` and `numbers`, and hashes once there are `chunk_rows`.
 
@@ -53,7 +30,7 @@ class Buffer:
     """
 
     def __init__(self, recipe: Recipe) -> None:
-        self._recipe = recipe
+        self._recipe, self._allowance = recipe, Allowance()
         self.elements: list[Any] = []
         self.numbers: list[int] = []
         self.chunk_rows = 1 if recipe.batched else _FIRST_CHUNK_ROWS
@@ -80,7 +57,7 @@ class Buffer:
 
     def is_full(self, groups: int) -> bool:
         size = self._bytes + groups * _GROUP_BYTES
-        return size >= _LEAST_BYTES and size >= _SHARERS.join()
+        return size >= _LEAST_BYTES and _DEALING * size >= self._allowance.share
 
     def deal(self, groups: int) -> Iterator[Batch]:
         """Empty the buffer, and yield one batch for each group."""
@@ -103,19 +80,15 @@ class Buffer:
                 start = stop
 
     def close(self) -> None:
-        _SHARERS.leave()
+        self._allowance.leave()
 
     def _numbers_of_rows(self, batch: Batch) -> Ints:
         """Missing values and zero weights take no row, so find the elements that have one."""
         elements, numbers = self.elements, np.array(self.numbers)
         if len(batch) == len(elements):
             return numbers
-        items, weights = elements, np.ones(len(elements), np.int64)
-        if self._recipe.weighted:
-            items, weights = (
-                [item for item, _ in elements],
-                weights_of([w for _, w in elements], len(elements)),
-            )
+        items, given = self._recipe.unzipped(elements)
+        weights = np.ones(len(items), np.int64) if given is None else weights_of(given, len(items))
         present = column_of(items).kinds != 0
         for number, weight in zip(
             numbers[~present].tolist(), weights[~present].tolist(), strict=True

@@ -1,4 +1,4 @@
-"""The sketches that a process has open, under one cap for all its threads and stages."""
+"""The sketches that a process has open, within one share of its cap, for all threads and stages."""
 
 import collections
 import contextlib
@@ -8,8 +8,8 @@ from collections.abc import Hashable, Iterator
 from typing import NamedTuple
 
 from beam_fk.sketches import Sketch
+from beam_fk.transforms._common import Allowance
 
-CAP_BYTES = 64 << 20
 # What an entry's own objects occupy.
 _ENTRY_BYTES = 1 << 10
 # A sketch at work also has a batch, a second snapshot and a patch. They come to about this many
@@ -26,8 +26,8 @@ class Loaded(NamedTuple):
 class Cache:
     """Keeps the sketches last written, and lets only as many be at work as fit beside them."""
 
-    def __init__(self, cap: int) -> None:
-        self._cap = cap
+    def __init__(self) -> None:
+        self._allowance = Allowance()
         self._entries: collections.OrderedDict[int, tuple[Loaded, int]] = collections.OrderedDict()
         self._largest: dict[Hashable, int] = {}
         self._kept = self._reserved = 0
@@ -42,7 +42,7 @@ class Cache:
         """Wait for room to work on a sketch of this kind, and hand it over if it was kept."""
         with self._changed:
             need = max(_AT_WORK * self._largest.get(kind, 0), _LEAST_AT_WORK)
-            while self._reserved and self._reserved + need > self._cap:
+            while self._reserved and self._reserved + need > self._allowance.share:
                 self._changed.wait()
             found = [self._take(token)]
             self._reserved += need
@@ -53,6 +53,8 @@ class Cache:
             with self._changed:
                 self._reserved -= need
                 self._evict(1)
+                if not self.occupied:
+                    self._allowance.leave()
                 self._changed.notify_all()
 
     def keep(self, kind: Hashable, token: int, loaded: Loaded) -> None:
@@ -73,8 +75,8 @@ class Cache:
 
     def _evict(self, spare: int) -> None:
         """Drop the oldest entries but the last `spare`: one large stream must not be reopened."""
-        while self.occupied > self._cap and len(self._entries) > spare:
+        while len(self._entries) > spare and self.occupied > self._allowance.share:
             self._take(next(iter(self._entries)))
 
 
-CACHE = Cache(CAP_BYTES)
+CACHE = Cache()

@@ -26,6 +26,7 @@ from apache_beam.utils.windowed_value import WindowedValue
 from beam_fk.sketches._items import Batch
 from beam_fk.transforms._common import metrics
 from beam_fk.transforms._stateful.batching import Address, before_due
+from beam_fk.transforms._stateful.lean import LeanDoFn
 from beam_fk.transforms._stateful.progress import new_timer
 from beam_fk.transforms._stateful.reports import addressed, parcels_of
 from beam_fk.transforms._stateful.settings import Settings
@@ -71,7 +72,7 @@ class ExpiredRows:
             )
 
 
-class GateFn(beam.DoFn):
+class GateFn(LeanDoFn):
     """Takes what `to_gate` makes, and yields the parcels in the windows that keep their state."""
 
     def __init__(self, settings: Settings, window_coder: coders.Coder) -> None:

@@ -25,7 +25,7 @@ from beam_fk.sketches._core import joined_shards
 from beam_fk.transforms._common import Recipe, metrics
 from beam_fk.transforms._stateful.cache import CACHE
 from beam_fk.transforms._stateful.hold import TICK
-from beam_fk.transforms._stateful.patches import shed
+from beam_fk.transforms._stateful.lean import LeanDoFn
 from beam_fk.transforms._stateful.progress import PROGRESS, Progress, new_timer
 from beam_fk.transforms._stateful.reports import Report
 from beam_fk.transforms._stateful.settings import Settings, changed
@@ -46,7 +46,7 @@ class _GatherProgress(Progress):
     owed: int = 0  # The reports that closed shards have sent, less all that have come.
 
 
-class GatherFn(beam.DoFn):
+class GatherFn(LeanDoFn):
     """Takes `(key, report)`, and yields the same as if there were one shard.
 
     A report replaces the same shard's earlier one, so nothing is counted twice. A second combine
@@ -163,7 +163,7 @@ class GatherFn(beam.DoFn):
             whole = from_bytes(shards[0])
             for other in shards[1:]:
                 whole.merge(from_bytes(other))
-                shed(whole, self._recipe)
+                self._recipe.shed(whole)
             return whole.to_bytes()
 
 

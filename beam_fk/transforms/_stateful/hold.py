@@ -11,6 +11,7 @@ import apache_beam as beam
 from apache_beam.transforms.window import BoundedWindow, FixedWindows, IntervalWindow
 from apache_beam.utils.windowed_value import WindowedValue
 
+from beam_fk.transforms._stateful.lean import LeanDoFn
 from beam_fk.transforms._windows import Rewindow, Schedule, instant
 
 # What a shard sends in place of a report.
@@ -33,7 +34,7 @@ def held(
     return (answers, nothing) | "Held" >> beam.Flatten()
 
 
-class _TicksFn(beam.DoFn):
+class _TicksFn(LeanDoFn):
     def __init__(self, schedule: Schedule) -> None:
         self._schedule = schedule
 
@@ -47,6 +48,6 @@ class _TicksFn(beam.DoFn):
                 yield WindowedValue(element, instant(time), (moment,))
 
 
-class _NothingFn(beam.DoFn):
+class _NothingFn(LeanDoFn):
     def process(self, element: object) -> None:
         pass

@@ -17,7 +17,6 @@ from beam_fk.sketches import Sketch, from_bytes
 from beam_fk.sketches._core import snapshot
 from beam_fk.sketches._items import Batch
 from beam_fk.transforms._common import Recipe, feed, metrics
-from beam_fk.transforms._stateful.batching import ELEMENT_BYTES
 from beam_fk.transforms._stateful.cache import CACHE, Cache, Loaded
 from beam_fk.transforms._stateful.delta import diff, patch
 
@@ -35,12 +34,6 @@ class _Stamp(NamedTuple):
     token: int  # New at each write, so that what a failed bundle cached is never used.
     entries: int
     budget: int  # The bytes of patches left until they outweigh their snapshot.
-
-
-def shed(sketch: Sketch, recipe: Recipe) -> None:
-    """Keep a sketch within the size of an element, if its user needs only its figures."""
-    if getattr(recipe, "sheds", False):
-        sketch.internal.shed(ELEMENT_BYTES)
 
 
 class SketchInState:
@@ -94,7 +87,7 @@ class SketchInState:
         fed = False
         for batch in batches:
             feed(sketch, batch)
-            shed(sketch, self._recipe)
+            self._recipe.shed(sketch)
             fed = True
         return fed
 

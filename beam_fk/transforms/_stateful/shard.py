@@ -22,6 +22,7 @@ from beam_fk.transforms._common import Recipe, metrics
 from beam_fk.transforms._stateful import parcels
 from beam_fk.transforms._stateful.gate import ExpiredRows
 from beam_fk.transforms._stateful.hold import TICK
+from beam_fk.transforms._stateful.lean import LeanDoFn
 from beam_fk.transforms._stateful.patches import LOG, STAMP, SketchInState
 from beam_fk.transforms._stateful.progress import PROGRESS, Progress, new_timer
 from beam_fk.transforms._stateful.reports import ALL_EVENTS, Addressed, Report, shard_and_key
@@ -64,7 +65,7 @@ class _Cell(NamedTuple):
     waiting: Waiting
 
 
-class ShardFn(beam.DoFn):
+class ShardFn(LeanDoFn):
     """Takes addressed parcels, and yields `(key, report)`.
 
     An answer must cover its periods and no later ones. So a batch waits in state until the

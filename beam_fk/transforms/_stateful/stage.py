@@ -21,6 +21,7 @@ from beam_fk.transforms._stateful.batching import BATCH_TYPE, Address, batch_fn,
 from beam_fk.transforms._stateful.gate import Gated, GateFn, to_gate
 from beam_fk.transforms._stateful.gather import GatherFn
 from beam_fk.transforms._stateful.hold import TICK, held
+from beam_fk.transforms._stateful.lean import LeanDoFn
 from beam_fk.transforms._stateful.reports import (
     Addressed,
     Report,
@@ -63,8 +64,8 @@ def sketch_in_state(
     keep_bundles_whole(pcoll.pipeline)
     expires = not (pcoll.is_bounded or is_global(pcoll))
     lateness = min(pcoll.windowing.allowed_lateness.micros // 1000, _MOST_LATENESS) * expires
-    empty = recipe.create()
-    settings = Settings(empty.method, empty.p, empty.epsilon, empty.seed, shards, period, lateness)
+    method, p, epsilon, seed = recipe.parameters
+    settings = Settings(method.name, p, epsilon, seed, shards, period, lateness)
     schedule = settings.schedule
     key_type = pair_types(pcoll)[0] if keyed else type(None)
     codec = KeyCodec(key_type)
@@ -131,7 +132,7 @@ def _to_shuffle(to: Address, batch: Batch) -> list[WindowedValue]:
     return [before_due((with_form(to.form, to.key), (to.due, batch)), to.due, to.window)]
 
 
-class _DealFn(beam.DoFn):
+class _DealFn(LeanDoFn):
     """Sends what `_to_shuffle` made on to the shards."""
 
     def __init__(self, shards: int) -> None:
@@ -146,7 +147,7 @@ class _DealFn(beam.DoFn):
             yield from to_shards(self._shards, Address(key, form, window, due), piece)
 
 
-class _OpenFn(beam.DoFn):
+class _OpenFn(LeanDoFn):
     """Gives each answer its key and its window back."""
 
     def __init__(self, codec: KeyCodec, schedule: Schedule) -> None:
@@ -164,7 +165,7 @@ class _OpenFn(beam.DoFn):
             early = report.due < self._schedule.end(window)
             timestamp = instant(report.due) if early else window.max_timestamp()
             answer = (
-                self._codec.decode(key, *[report.form] * bool(report.form)),
+                self._codec.decode(key, report.form),
                 from_bytes(report.sketch),
             )
             yield WindowedValue(answer, timestamp, (window,), pane)
