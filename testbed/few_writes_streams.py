@@ -37,6 +37,23 @@ def _with_heavy(items: np.ndarray, times: int) -> np.ndarray:
     return items
 
 
+def hidden(p: float, run: int = 1) -> Callable[[int, np.random.Generator], np.ndarray]:
+    """Items that come in one run each, and one spread among them at random that doubles F_p."""
+
+    def make(n: int, rng: np.random.Generator) -> np.ndarray:
+        items = np.arange(n) // run
+        items[rng.choice(n, round(run * (n / run) ** (1 / p)), replace=False)] = HEAVY
+        return items
+
+    return make
+
+
+def _fours(n: int, rng: np.random.Generator) -> np.ndarray:
+    items = np.arange(n)
+    items[: n // 50] //= 4
+    return rng.permutation(items)
+
+
 def _drifting(n: int, rng: np.random.Generator) -> np.ndarray:
     return rng.zipf(1.3, n) % 2**32 + (np.arange(n) * 40 // n << 32)
 
@@ -68,6 +85,7 @@ AWKWARD: dict[str, Callable[[int, np.random.Generator], np.ndarray]] = {
     "log-normal": _log_normal,
     "thin among pairs": lambda n, rng: _with_heavy(np.arange(n) // 2, round(2 * n ** (1 / 3))),
     "thin among runs": lambda n, rng: _with_heavy(np.arange(n) // 8, 3 * math.isqrt(n)),
+    "a few fours": _fours,
     "one and a few": lambda n, rng: np.where(rng.random(n) < 0.99, HEAVY, np.arange(n)),
     "pseudo-heavy": lambda n, rng: pseudo_heavy(n),
 }

@@ -14,14 +14,18 @@ from beam_fk.sketches._few_writes.level_sets import LevelSets
 from beam_fk.sketches._few_writes.reservoirs import Reservoirs
 from beam_fk.sketches._few_writes.sample_and_hold import Arrivals, Leg, sample_and_hold
 from beam_fk.sketches._few_writes.table import COUNT, MorrisTable, build_lookup, locate
-from beam_fk.sketches._few_writes.tuning import LEVELS, Sizes, Tuning, next_checkpoint
-from beam_fk.sketches._toolkit import Ints, Keys, Reader, Writer, derive, require, toss_each
+from beam_fk.sketches._few_writes.tuning import LEVELS, RATES, Sizes, Tuning, next_checkpoint
+from beam_fk.sketches._toolkit import Floats, Ints, Keys, Reader, Writer, derive, require, toss_each
 
 # The norm is rounded to this many steps a doubling, so that its last digits steer nothing.
 _NORM_STEPS = 8
 # An eviction tunes first if the stream has grown by this factor. Tuning costs as much as evicting.
 _STALE_AFTER = 1.0625
 _LEAST_SLOTS = 16
+# A full table doubles, to this many times its usual size, while the counter of an item that makes
+# up F_p would outlast the evictions less often than this.
+_MOST_GROWTH = 8
+_LEAST_LASTING = 0.5
 
 
 class HeldCounters:
@@ -32,7 +36,7 @@ class HeldCounters:
     _free: Ints
 
     def __init__(self, p: float, epsilon: float, seed: int, most: int) -> None:
-        """The table grows to `most` slots."""
+        """Sampling begins when `most` counters are in use."""
         self.p, self._epsilon, self._most = p, epsilon, most
         self._salts = derive(seed, "few-writes levels"), derive(seed, "few-writes coins")
         self._eviction_salt = derive(seed, "few-writes evictions")
@@ -43,7 +47,7 @@ class HeldCounters:
 
     @property
     def full(self) -> bool:
-        """Whether nothing more can be taken before `evict`."""
+        """Whether nothing more can be taken before `make_room`."""
         return not len(self._free)
 
     @property
@@ -63,7 +67,7 @@ class HeldCounters:
         """Begin from exact counts, of fewer items than there are counters."""
         self.table, self.reservoirs = MorrisTable.of_counts(keys, counts), Reservoirs.empty()
         self.position = int(counts.sum())
-        self._widen()
+        self._widen(self._most)
         self._set_tuning()
         self._tune()
 
@@ -81,7 +85,7 @@ class HeldCounters:
             if self.position >= checkpoint:
                 self._tune()
             if self.full and len(self.table.keys) < self._most:
-                self._widen()
+                self._widen(self._most)
         return row, changes
 
     def level_sets(self) -> LevelSets:
@@ -90,20 +94,36 @@ class HeldCounters:
             table.fields[held], table.levels[held], self.tuning.thresholds, self.position
         )
 
-    def evict(self) -> None:
+    def contest(self) -> eviction.Contest:
+        table = self.table
+        return eviction.Contest.of(
+            table.fields, table.levels, self.tuning.thresholds, self.position
+        )
+
+    def lasting(self, contest: eviction.Contest, level: int, frequencies: Floats) -> Floats:
+        tuning = self.tuning
+        return contest.lasting(
+            level, frequencies, RATES[tuning.rates[level]], tuning.thresholds[level]
+        )
+
+    def make_room(self) -> None:
+        """Evict some counters of a full table, or else double it."""
         if not self.sampling_since or self.position > self._tuned_at * _STALE_AFTER:
             self.sampling_since = self.sampling_since or self.position
             self._tune()
-        keys, fields, named, levels, _ = self.table
-        chances = eviction.chances_to_stay(fields, levels, self.tuning.thresholds, self.position)
-        eviction.evict(fields, chances, toss_each(keys ^ self._eviction_salt, self.position))
+        contest, (keys, fields, named, _, _) = self.contest(), self.table
+        lasting = self.lasting(contest, 0, np.array([self.tuning.steps.norm]))
+        if lasting[0] < _LEAST_LASTING and len(keys) < _MOST_GROWTH * self._most:
+            return self._widen(_MOST_GROWTH * self._most)
+        coins = toss_each(keys ^ self._eviction_salt, self.position)
+        eviction.evict(fields, contest.chances(), coins)
         gone = fields[:, COUNT] == 0
         keys[gone], named[gone] = 0, False
         self._reindex()
         self._forget_names()
 
-    def _widen(self) -> None:
-        self.table = self.table.widened(min(2 * len(self.table.keys) + _LEAST_SLOTS, self._most))
+    def _widen(self, most: int) -> None:
+        self.table = self.table.widened(min(2 * len(self.table.keys) + _LEAST_SLOTS, most))
         self._reindex()
 
     def _forget_names(self) -> None:
@@ -144,11 +164,12 @@ class HeldCounters:
 
     def read(self, reader: Reader, position: int) -> None:
         self.position = position
-        size = reader.varint(self._most) if reader.version > 1 else self._most
+        size = reader.varint(_MOST_GROWTH * self._most) if reader.version > 1 else self._most
         *scalars, depth = reader.fixed(np.uint64, 5).tolist()
         self.sampling_since, self._tuned_at, self._log_norm, self._name_above = scalars
         require(self.sampling_since <= position and 0 < self._tuned_at <= position, "positions")
         require(self._log_norm <= 63 * _NORM_STEPS and depth < LEVELS, "tuning")
+        require(size <= self._most or self.sampling_since, "slots")
         samples, births = reader.fixed(np.uint64, LEVELS), reader.fixed(np.uint64, LEVELS)
         self.table = MorrisTable.read(reader, size)
         self.reservoirs = Reservoirs.read(reader, depth, self.sizes.rows, samples, births)

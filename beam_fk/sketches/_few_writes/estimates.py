@@ -7,31 +7,33 @@ import numpy as np
 
 from beam_fk.sketches._core import Z95, Estimate, between, exactly
 from beam_fk.sketches._few_writes.counters import HeldCounters
-from beam_fk.sketches._few_writes.reservoirs import survival
+from beam_fk.sketches._few_writes.escapes import (
+    LONG_WAIT,
+    could_hide,
+    escapes_of,
+    late_start,
+    missed_before,
+)
 from beam_fk.sketches._few_writes.sample_and_hold import LEAST_STEP_SHARE, step_length
-from beam_fk.sketches._few_writes.table import BORN, COUNT, MISSED, VARIANCE
-from beam_fk.sketches._few_writes.tuning import RATES
+from beam_fk.sketches._few_writes.table import COUNT, VARIANCE
 from beam_fk.sketches._toolkit import Floats, Ints
 
 # Errors are skewed, and their deviation is itself estimated. Z95 alone holds the truth in only
 # 88 to 96% of trials, depending on the stream.
 _Z = 1.25 * Z95
-# A wait for a coin to succeed exceeds this many times its mean in one case out of twenty.
-_LONG_WAIT = 3.0
-# A new counter outlasts the start of about this share of a table of others on its level.
-_YOUNG_SHARE = 1 / 16
 
 
 def moment(counters: HeldCounters) -> Estimate:
     p, sets = counters.p, counters.level_sets()
     value, deviation = sets.moment(p)
     # A counter's variance grows when it steps, so it says nothing of the updates since then.
-    since_steps = _LONG_WAIT * max(counters.tuning.steps.finest, LEAST_STEP_SHARE)
+    since_steps = LONG_WAIT * max(counters.tuning.steps.finest, LEAST_STEP_SHARE)
     margin = math.hypot(_Z * deviation, p * value * since_steps)
     with np.errstate(over="ignore"):
-        frequencies, items = _could_hide(counters)
+        escapes = escapes_of(counters)
+        frequencies, items = could_hide(counters, escapes)
         unseen = np.max(items * (frequencies / sets.unit) ** p, initial=0)
-        late = _late_start(counters, sets.unit, frequencies.max(initial=0))
+        late = late_start(counters, escapes, sets.unit)
         ends = np.array([value, value - margin, value + np.hypot(max(margin, late), unseen)])
         # Through logarithms, so that an overflow is infinite and never undefined.
         scaled = np.exp(np.log(np.maximum(ends, 1e-300)) + p * math.log(sets.unit))
@@ -41,7 +43,7 @@ def moment(counters: HeldCounters) -> Estimate:
 
 def entropy(counters: HeldCounters) -> Estimate:
     value, deviation = counters.level_sets().entropy()
-    since_steps = _LONG_WAIT * counters.tuning.steps.fine
+    since_steps = LONG_WAIT * counters.tuning.steps.fine
     margin = math.hypot(_Z * deviation, since_steps)
     return between(
         *np.clip([value, value - margin, value + margin], 0, math.log2(counters.position))
@@ -67,7 +69,10 @@ def frequency(counters: HeldCounters, key: np.uint64) -> Estimate:
         return between(*_bounded(counters, np.array([slot]), _Z)[0])
     if not counters.sampling_since:
         return exactly(0)
-    return between(0, 0, min(max(_uncounted(counters)[level], 1), counters.position))
+    most = escapes_of(counters).most_missed(np.zeros(1), np.array([level]))[0]
+    return between(
+        0, 0, min(max(most, counters.tuning.thresholds[level] // 1, 1), counters.position)
+    )
 
 
 def _bounded(counters: HeldCounters, slots: Ints, z: Floats | float) -> list[tuple[int, int, int]]:
@@ -77,57 +82,13 @@ def _bounded(counters: HeldCounters, slots: Ints, z: Floats | float) -> list[tup
     counts, spreads = fields[:, COUNT], np.sqrt(fields[:, VARIANCE])
     least_steps = tuning.least_steps[levels]
     steps = [step_length(*pair, tuning.steps) for pair in zip(counts, least_steps, strict=True)]
-    above = z * spreads + _LONG_WAIT * (np.array(steps) - 1)
+    above = z * spreads + LONG_WAIT * (np.array(steps) - 1)
     if counters.sampling_since:
-        # Updates went by before the item was sampled, and an earlier counter may have been evicted.
-        late = fields[:, BORN] >= np.float32(counters.sampling_since)
-        above += late * np.maximum(_LONG_WAIT * fields[:, MISSED], _uncounted(counters)[levels])
+        above += missed_before(
+            counters, escapes_of(counters), slots, np.floor(tuning.thresholds[levels])
+        )
     below = z * spreads + np.floor(counts * LEAST_STEP_SHARE)
     return [
         (min(int(count), total), min(max(int(low), 1), total), min(math.ceil(high), total))
         for count, low, high in zip(counts, counts - below, counts + above, strict=True)
     ]
-
-
-def _catches(counters: HeldCounters) -> tuple[Floats, Floats]:
-    """Return frequencies, and by level how many lasting counters an item of each can expect.
-
-    The worst case is an item spread evenly: each sample must outlast the others that its level
-    takes before the item returns, and then its counter must outlast the others that are started.
-    """
-    tuning, (entries, _, samples, births) = counters.tuning, counters.reservoirs
-    frequencies = np.unique(np.ceil(2 ** np.arange(1, math.log2(counters.position), 0.125)))
-    catches = np.empty((tuning.depth, len(frequencies)))
-    for level, rows in enumerate(counters.reservoirs.rows[: tuning.depth]):
-        gaps = float(samples[level]) / frequencies
-        waits = np.array([survival(gap, rows, entries.shape[1]) for gap in gaps])
-        stays = _YOUNG_SHARE * counters.sizes.counters * frequencies / max(float(births[level]), 1)
-        tries = np.maximum(frequencies - max(tuning.thresholds[level] / 2, 1), 0)
-        catches[level] = tries * RATES[tuning.rates[level]] * waits * np.minimum(stays, 1)
-    return frequencies, catches
-
-
-def _uncounted(counters: HeldCounters) -> Floats:
-    """Return, by level, the most updates of one item that could have left no counter."""
-    frequencies, catches = _catches(counters)
-    most = np.floor(counters.tuning.thresholds)
-    escaping = np.where(catches < _LONG_WAIT, frequencies, 0).max(axis=1, initial=0)
-    most[: len(catches)] = np.maximum(most[: len(catches)], escaping)
-    return most
-
-
-def _could_hide(counters: HeldCounters) -> tuple[Floats, Floats]:
-    """Return frequencies, and how many items of each could all have escaped the counters."""
-    frequencies, catches = _catches(counters)
-    caught = 1 - 0.5 ** np.arange(1, len(catches) + 1) @ np.exp(-catches)
-    items = np.floor(_LONG_WAIT / -np.log1p(-np.minimum(caught, 0.99)))
-    items = np.minimum(items, counters.position // frequencies)
-    return frequencies[items > 0], items[items > 0]
-
-
-def _late_start(counters: HeldCounters, unit: float, most: float) -> float:
-    """Return the most that one item could add to the sum by having been sampled late."""
-    fields = counters.table.fields[counters.table.held].astype(float)
-    counts, missed = fields[:, COUNT], np.minimum(_LONG_WAIT * fields[:, MISSED], most)
-    gains = ((counts + missed) / unit) ** counters.p - (counts / unit) ** counters.p
-    return float(gains.max(initial=0))

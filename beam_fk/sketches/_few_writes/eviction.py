@@ -5,33 +5,68 @@ that were started about as long ago. The paper keeps the larger half. Here a cou
 probability that grows with its count, and then stands for those that left, so nothing is biased.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from beam_fk.sketches._few_writes.table import BORN, COUNT, CREDIT, MISSED, SPAN
+from beam_fk.sketches._few_writes.table import BORN, COUNT, CREDIT, MISSED, SPAN, Fields
+from beam_fk.sketches._toolkit import Bools, Bytes, Floats, Ints
 
 # Each eviction rewrites part of the table, so it makes room for a good many new counters.
 _KEPT_SHARE = 0.7
 _AGE_CLASSES = 64
 
 
-def chances_to_stay(
-    counters: np.ndarray, levels: np.ndarray, thresholds: np.ndarray, position: int
-) -> np.ndarray:
-    """Return each counter's probability of being kept, for a full table."""
-    counts = counters[:, COUNT].astype(float)
-    # A counter that has reached its level's threshold is part of the answer already.
-    standing = counts / np.maximum(thresholds[levels], 0.5)
-    contested = standing < 1
-    if np.count_nonzero(contested) < len(counts) / 2:
-        contested[np.argsort(standing, kind="stable")[: len(counts) // 2]] = True
+class Contest(NamedTuple):
+    """The counters that an eviction may take, in groups of one level and of like age."""
 
-    ages = np.maximum(position - counters[contested, BORN].astype(float), 1)
-    groups = levels[contested].astype(int) * _AGE_CLASSES + np.log2(ages).astype(int)
-    room = _KEPT_SHARE * len(counts) - np.count_nonzero(~contested)
-    sizes = (counts * (counts + counters[:, MISSED] + counters[:, CREDIT]))[contested]
-    chances = np.ones(len(counts))
-    chances[contested] = _in_proportion(sizes, groups, _quota(np.bincount(groups), room))
-    return chances
+    entered: Bools  # By slot. The other arrays have a row for each of these.
+    groups: Ints
+    sizes: Floats
+    quota: float  # How many of a group stay.
+    position: int
+
+    @classmethod
+    def of(cls, counters: Fields, levels: Bytes, thresholds: Floats, position: int) -> "Contest":
+        counts = counters[:, COUNT].astype(float)
+        # A counter that has reached its level's threshold is part of the answer already.
+        standing = counts / np.maximum(thresholds[levels], 0.5)
+        entered = standing < 1
+        if np.count_nonzero(entered) < len(counts) / 2:
+            entered[np.argsort(standing, kind="stable")[: len(counts) // 2]] = True
+        room = _KEPT_SHARE * len(counts) - np.count_nonzero(~entered)
+        entered &= counts > 0
+        groups = levels[entered].astype(int) * _AGE_CLASSES
+        groups += _age_classes(position - counters[entered, BORN].astype(float))
+        sizes = (counts * (counts + counters[:, MISSED] + counters[:, CREDIT]))[entered]
+        return cls(entered, groups, sizes, _quota(np.bincount(groups, minlength=1), room), position)
+
+    def chances(self) -> Floats:
+        """Return each counter's probability of being kept."""
+        chances = np.ones(len(self.entered))
+        chances[self.entered] = _in_proportion(self.sizes, self.groups, self.quota)
+        return chances
+
+    def lasting(self, level: int, frequencies: Floats, rate: float, threshold: float) -> Floats:
+        """Return the chance that a new counter of an evenly spread item reaches the threshold.
+
+        It is followed through the level's groups, from the youngest to the oldest.
+        """
+        ours = self.groups // _AGE_CLASSES == level
+        classes = self.groups[ours] % _AGE_CLASSES
+        rivals, crowded = np.bincount(classes, self.sizes[ours]), np.bincount(classes)
+        lasting, inherited = np.ones(len(frequencies)), 1 / rate - 1
+        for age in np.flatnonzero(crowded > self.quota / 2):
+            reached = 2 + frequencies * min(2.0**age / self.position, 1)
+            # An older group stands for the stream's past, of which the item needs only a part.
+            count = np.minimum(reached, max(threshold, 2))
+            chance = np.minimum(self.quota * reached * (count + inherited) / rivals[age], 1)
+            lasting, inherited = lasting * chance, (inherited + count) / chance - count
+        return lasting
+
+
+def _age_classes(ages: Floats) -> Ints:
+    return np.log2(np.maximum(ages, 1)).astype(int)
 
 
 def _quota(members: np.ndarray, room: float) -> float:

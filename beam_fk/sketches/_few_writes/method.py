@@ -61,8 +61,8 @@ class FewWritesState:
         store = _projections(parameters) if projected else _counters(parameters)
         store.read(reader, totals.count)
         state = cls(parameters, store, changes)
-        if not projected:
-            state._names = NameBook.read(reader, _capacity(parameters) + 1)
+        if isinstance(store, HeldCounters):
+            state._names = NameBook.read(reader, len(store.table.keys))
         return state
 
     def add(self, batch: Batch, totals: Totals) -> Self:
@@ -79,7 +79,7 @@ class FewWritesState:
             if projects(self._parameters.own_p, self._parameters.epsilon):
                 self._project(counters)
             else:
-                counters.evict()
+                counters.make_room()
         self.state_changes += counters.absorb(items[row:], weights[row:])
         return self
 

@@ -10,12 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from beam_fk.sketches._few_writes.tuning import LEVELS
-from beam_fk.sketches._toolkit import Ints, Keys, Reader, Writer, kernel, require
+from beam_fk.sketches._toolkit import Floats, Ints, Keys, Reader, Writer, kernel, require
 
 # A row of one entry for each substream fills one cache line.
 SUBSTREAMS = 8
 # The top level doubles this often at most, the next once less, and so on.
 MOST_DOUBLINGS = 5
+# A level's entries, as a multiple of the samples that it takes between two of an item's updates.
+_GAPS = 2
 # An entry is 32 bits of its item's hash, the level's count of samples, and the rate.
 TAG = np.uint64(0xFFFFFFFF00000000)
 CLOCK = np.uint64(0xFFFFFF)
@@ -44,7 +46,7 @@ class Reservoirs(NamedTuple):
         levels += [np.zeros((least, SUBSTREAMS), np.uint64) for _ in range(len(levels), depth)]
         for level, entries in enumerate(levels[:MOST_DOUBLINGS]):
             samples, most = self.samples[level], least << (MOST_DOUBLINGS - level)
-            while entries.size < float(samples) / frequency and len(entries) < most:
+            while entries.size < _GAPS * float(samples) / frequency and len(entries) < most:
                 entries = levels[level] = _doubled(entries, samples)
         starts = np.cumsum([0, *map(len, levels)])
         if starts[-1] == len(self.entries):
@@ -83,3 +85,8 @@ def survival(samples: float, rows: int, substreams: int) -> float:
         share = 1 / (1 << min(substream + 1, substreams - 1))
         chance += share * math.exp(samples * math.log1p(-share / rows))
     return chance
+
+
+@kernel
+def survival_of_each(samples: Floats, rows: int, substreams: int) -> Floats:
+    return np.array([survival(each, rows, substreams) for each in samples])

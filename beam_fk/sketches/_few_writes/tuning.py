@@ -87,7 +87,7 @@ class Tuning(NamedTuple):
         # A counter's noise biases its p-th power in proportion to p(p − 1). Coarser counters than
         # these would do so by more than can be corrected.
         accuracy = min(epsilon, 0.25)
-        coarse = accuracy / max(1, p * (p - 1) / 3)
+        coarse = accuracy / max(1, p * (p - 1) / 2)
         fine = 2 * (_MORRIS_SHARE * accuracy) ** 2
         return cls(
             thresholds=thresholds,
@@ -100,7 +100,7 @@ class Tuning(NamedTuple):
                 finest=fine / p / p,
                 hot=total / sizes.exact_total,
                 norm=float(norm),
-                power=float(min(p, 2)),
+                power=float(min(p, 3)),
             ),
         )
 

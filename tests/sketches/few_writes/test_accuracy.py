@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from beam_fk import sketches
-from testbed.few_writes_streams import AWKWARD, HEAVY, lower_bound_pair, pseudo_heavy
+from testbed.few_writes_streams import AWKWARD, HEAVY, hidden, lower_bound_pair, pseudo_heavy
 from testbed.streams import Stream, stream
 
 EPSILON = 0.2
@@ -66,6 +66,14 @@ def test_the_interval_widens_for_an_item_too_thin_to_catch():
     estimates = [run(data, 10, seed).moment() for seed in range(10)]
     assert any(estimate.value < data.moment(10) / 2 for estimate in estimates)
     assert share_covered(estimates, data.moment(10)) == 1
+
+
+@pytest.mark.parametrize("run_length", [8, 40])
+def test_an_item_whose_counters_are_crowded_out_by_runs_is_allowed_for(run_length):
+    data = Stream(hidden(4, run_length)(400_000, np.random.default_rng(0)))
+    built = [run(data, 4, seed, 0.25) for seed in range(10)]
+    assert share_covered([sketch.moment() for sketch in built], data.moment(4)) >= 0.9
+    assert share_covered([each.frequency(HEAVY) for each in built], data.frequencies[0]) >= 0.9
 
 
 @pytest.mark.parametrize("p", [0.5, 2])

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from beam_fk.sketches._few_writes.eviction import chances_to_stay, evict
+from beam_fk.sketches._few_writes.eviction import Contest, evict
 from beam_fk.sketches._few_writes.table import BORN, COUNT, CREDIT, FIELDS, MISSED, SPAN
 
 
@@ -14,7 +14,8 @@ def table(counts, born=0):
 
 
 def chances(fields, threshold=1000.0):
-    return chances_to_stay(fields, np.zeros(len(fields), np.uint8), np.array([threshold]), 10_000)
+    levels = np.zeros(len(fields), np.uint8)
+    return Contest.of(fields, levels, np.array([threshold]), 10_000).chances()
 
 
 def test_a_young_small_counter_does_not_compete_with_old_large_ones():
