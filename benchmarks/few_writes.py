@@ -47,6 +47,7 @@ def awkward(options: argparse.Namespace) -> Rows:
     """Moments of streams whose order or shape is hard for sampling"""
     sources = {name: made(make) for name, make in AWKWARD.items()}
     sources["one item that doubles F4"] = made(hidden(4))
+    sources["the same among runs of 8"] = made(hidden(4, 8))
     return accuracy_rows(sources, [*map(at, (0.9, 2, 4))], options.scale, options.seeds)
 
 
@@ -124,7 +125,7 @@ def ablation(options: argparse.Namespace) -> Rows:
             "credit for missed updates: uniform", at(2), uniform, {sets: _zeroed(LevelSets, MISSED)}
         ),
         Switch(
-            "allowance for Morris noise: equal, in single updates",
+            "allowance for Morris noise: round robin",
             at(2),
             made(AWKWARD["round robin"]),
             {sets: _zeroed(LevelSets, VARIANCE)},
@@ -142,20 +143,26 @@ def ablation(options: argparse.Namespace) -> Rows:
             {"_few_writes.reservoirs.MOST_DOUBLINGS": 0},
         ),
         Switch(
-            "substreams: round robin",
-            at(2, 0.25),
-            made(AWKWARD["two passes"]),
+            "substreams: a few fours",
+            at(4, 0.25),
+            made(AWKWARD["a few fours"]),
             {"_few_writes.reservoirs.SUBSTREAMS": 1, "_few_writes.tuning._ROWS": 8 / 3},
         ),
         Switch(
-            "eviction by age: thin among runs",
-            at(4, 0.25),
-            made(AWKWARD["thin among runs"]),
+            "eviction by age: one item that doubles F3, among runs of 8",
+            at(3, 0.25),
+            made(hidden(3, 8)),
             {
                 "_few_writes.eviction._age_classes": lambda ages: np.full(
                     len(ages), np.log2(ages.max() / 2), int
                 )
             },
+        ),
+        Switch(
+            "a growing table: one item that doubles F4, among pairs",
+            at(4, 0.25),
+            made(hidden(4, 2)),
+            {"_few_writes.counters._MOST_GROWTH": 1},
         ),
         Switch(
             "credit for the evicted: bursts",

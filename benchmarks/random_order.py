@@ -1,145 +1,180 @@
-"""The `random-order` method: error, size, speed, and what it makes of other orders.
+"""The `random-order` method: error, size, other orders, and what each mechanism gives.
 
 python -m benchmarks.random_order                  every study
-python -m benchmarks.random_order orders size      some of them
+python -m benchmarks.random_order orders alarms    some of them
 """
 
 import argparse
-import collections
-import contextlib
-import time
 from collections.abc import Iterator
 
 import numpy as np
 
-from beam_fk import sketches
-from beam_fk.sketches._core import Sketch
-from beam_fk.sketches._items import Batch
-from benchmarks.accuracy import Trials
+from beam_fk.sketches._random_order.pairs import BlockPairs
+from beam_fk.sketches._random_order.schedule import Turn, turn_at
+from benchmarks.seeded_runs import (
+    COLUMNS,
+    Setting,
+    Source,
+    Switch,
+    ablation_rows,
+    accuracy_rows,
+    cells,
+    made,
+    named,
+    run,
+)
 from benchmarks.tables import run_studies
-from testbed.streams import STREAMS, Stream, stream, tiers, zipf
+from testbed.streams import STREAMS, Stream, tiers, zipf
 
-PS = (0.5, 1.5, 2)
-EPSILON = 0.1
-UNWEIGHTED = STREAMS[:5]
 Rows = Iterator[list[str]]
+SETTINGS = [Setting("random-order", p) for p in (0.5, 1.5, 2)]
 
 
-def built(batch: Batch, p: float, seed: int | str) -> Sketch:
-    sketch = sketches.create("random-order", p, EPSILON, seed)
-    sketch.internal.add(batch)
-    return sketch
+def shuffled(*each: tuple[int, int]) -> Source:
+    return lambda scale, seed: Stream(np.random.default_rng(seed).permutation(tiers(*each).items))
 
 
-def shuffled_runs(items: np.ndarray, seeds: list[int | str], salt: int) -> list[str]:
-    """Shuffle anew for each seed. A refusal counts as a miss."""
-    data, batch, random = Stream(items), Batch.of(items), np.random.default_rng(salt)
-    trials: dict[float, Trials] = collections.defaultdict(Trials)
-    for seed in seeds:
-        shuffled = batch.take(random.permutation(len(batch)))
-        for p in PS:
-            with contextlib.suppress(ValueError):
-                trials[p].add(built(shuffled, p, seed).moment(), data.moment(p), data.moment(p))
-    cells = []
-    for runs in (trials[p] for p in PS):
-        share = len(runs.rows) / len(seeds)
-        shares = f"{share * runs.within(EPSILON):.0%}, {share * runs.coverage():.0%}"
-        cells.append(f"{100 * runs.rms():.1f}, {shares}, ±{runs.half_width():.0%}")
-    return cells
+def _skewed(n: int, random: np.random.Generator, s: float = 1.1) -> np.ndarray:
+    return zipf(s, n, n // 2, int(random.integers(2**32)))
+
+
+def _close_pairs(n: int, random: np.random.Generator) -> np.ndarray:
+    """Each rare item comes twice within a few updates, hidden from F2 by the frequent ones."""
+    items = zipf(1.2, n // 12 * 12, 300, int(random.integers(2**32)))
+    items[::12] = items[5::12] = 1000 + np.arange(n // 12)
+    return items
+
+
+def _few_repeats(n: int, random: np.random.Generator) -> np.ndarray:
+    """One item in 30,000 comes again a little later."""
+    items = np.arange(n)
+    repeated = random.choice(n - 50, n // 30_000, replace=False)
+    items[repeated + 50] = items[repeated]
+    return items
+
+
+def _latecomers(n: int, random: np.random.Generator) -> np.ndarray:
+    """Items that come 60 times, but only in the last third, behind one item that makes up F2."""
+    items = n + np.arange(n)
+    late = items[-(n // 3) :: 2]
+    late[:] = random.integers(len(late) // 60, size=len(late))
+    return np.where(random.random(n) < 0.05, -1, items)
+
+
+DISORDERS = {
+    "zipf 1.1, sorted": named("zipf 1.1", "sorted"),
+    "uniform, sorted": named("uniform", "sorted"),
+    "zipf 1.5 in runs of 2": made(lambda n, random: np.repeat(_skewed(n // 2, random, 1.5), 2)),
+    "ids change half way": made(lambda n, random: _skewed(n, random) + n * (np.arange(n) > n // 2)),
+    "a drifting set": made(lambda n, random: np.arange(n) // 10 + random.integers(5000, size=n)),
+    "a cycle": made(lambda n, random: np.arange(n) % 10_000),
+    "rare items in close pairs": made(_close_pairs),
+    "latecomers": made(_latecomers),
+    "a few early repeats": made(_few_repeats),
+}
 
 
 def accuracy(options: argparse.Namespace) -> Rows:
-    """RMS error %, share within 10%, share of intervals that hold the truth, their half-width"""
-    for row, name in enumerate(UNWEIGHTED):
-        items = stream(name, scale=options.scale).items
-        given: list[int | str] = [1000 * row + seed for seed in range(options.seeds)]
-        yield [name, *shuffled_runs(items, given, row)]
-        yield [f'{name}, seed="stream"', *shuffled_runs(items, ["stream"] * len(given), row + 100)]
-
-
-def hard(options: argparse.Namespace) -> Rows:
-    """The same, on other shuffled streams"""
-    streams = {
-        "300,000 once, 3,000 × 20": tiers((300_000, 1), (3000, 20)),
-        "300,000 once, 15,000 × 8": tiers((300_000, 1), (15_000, 8)),
-        "300,000 once, 100 × 200": tiers((300_000, 1), (100, 200)),
-        "100,000 once, 1 × 300,000": tiers((100_000, 1), (1, 300_000)),
-        "6,000 × 50": tiers((6000, 50)),
-        "6,000 × 2": tiers((6000, 2)),
-    }
-    for row, (name, data) in enumerate(streams.items()):
-        yield [name, *shuffled_runs(data.items, list(range(options.seeds)), row)]
-
-
-def outcomes(items: np.ndarray, runs: int, shuffle: bool = False) -> list[str]:
-    data, batch, random = Stream(items), Batch.of(items), np.random.default_rng(0)
-    counts = collections.Counter()
-    for seed in range(runs):
-        batch = batch.take(random.permutation(len(batch))) if shuffle else batch
-        for p in PS:
-            try:
-                _, lower, upper, _ = built(batch, p, seed).moment()
-            except ValueError:
-                counts[p, "refused"] += 1
-            else:
-                holds = lower * (1 - 1e-9) <= data.moment(p) <= upper * (1 + 1e-9)
-                counts[p, "held" if holds else "missed"] += 1
-    return [" / ".join(str(counts[p, how]) for how in ("refused", "held", "missed")) for p in PS]
+    """Shuffled streams"""
+    sources = {name: named(name) for name in STREAMS[:5]}
+    sources["100,000 twice"] = shuffled((100_000, 2))
+    sources["300,000 once, 3,000 × 20"] = shuffled((300_000, 1), (3000, 20))
+    yield from accuracy_rows(sources, SETTINGS, options.scale, options.seeds)
+    streams = [named("zipf 1.1")(options.scale, seed) for seed in range(options.seeds)]
+    runs = [run(SETTINGS[1], data, "stream") for data in streams]
+    yield ['zipf 1.1, p = 1.5, seed="stream"', *cells(runs)]
 
 
 def orders(options: argparse.Namespace) -> Rows:
-    """Runs refused / answered with an interval that held the truth / that missed it"""
-    runs, random = options.seeds // 3, np.random.default_rng(0)
-    for name in UNWEIGHTED:
-        yield [f"{name}, sorted", *outcomes(stream(name, "sorted", options.scale).items, runs)]
-    skewed = zipf(1.1, 300_000, 150_000)
-    half_heavy = np.full(600_000, -1)
-    half_heavy[::2] = np.sort(skewed)
-    others = {
-        "zipf 1.1 in runs of 3": np.repeat(skewed[:100_000], 3),
-        "zipf 1.1, 1% of updates sent twice": np.repeat(
-            skewed, 1 + (random.random(300_000) < 0.01)
-        ),
-        "zipf 1.1, ids change half way": skewed + 10**6 * (np.arange(300_000) >= 150_000),
-        "zipf 1.1 sorted, between copies of one item": half_heavy,
-        "a drifting set of 5,000 items": np.arange(300_000) // 10
-        + random.integers(5000, size=300_000),
-        "a cycle of 10,000 items": np.arange(300_000) % 10_000,
-    }
-    for name, items in others.items():
-        yield [name, *outcomes(items, runs)]
+    """Streams that are not in random order"""
+    return accuracy_rows(DISORDERS, SETTINGS[1:], options.scale / 4, options.seeds // 3)
 
 
 def alarms(options: argparse.Namespace) -> Rows:
-    """The same, on short shuffled streams, where the order tests have least to go on"""
-    for s, updates in ((0.01, 7000), (0.8, 10_000), (1.1, 20_000), (1.5, 250_000)):
-        runs = options.seeds * 10
-        yield [f"zipf {s}, {updates:,} updates", *outcomes(zipf(s, updates), runs, shuffle=True)]
+    """Short shuffled streams, where the order tests have least to go on"""
+    sources = {
+        f"zipf {s}, {updates:,} updates": lambda scale, seed, s=s, updates=updates: Stream(
+            zipf(s, updates, 20_000, seed)
+        )
+        for s, updates in ((0.01, 2000), (0.8, 10_000), (1.1, 20_000))
+    }
+    sources["20 × 500, and 2,000 once"] = shuffled((20, 500), (2000, 1))
+    return accuracy_rows(sources, SETTINGS[2:], 1, options.seeds * 30)
 
 
-def size(options: argparse.Namespace) -> Rows:
-    """Stored KiB at a tenth of the standard size, at that size, and at ten times"""
-    for name in UNWEIGHTED:
-        sizes = []
-        for scale in (0.1, 1, 10):
-            batch = Batch.of(stream(name, scale=scale * options.scale).items)
-            sizes.append([len(built(batch, p, 0).to_bytes()) / 1024 for p in PS])
-        yield [name, *(", ".join(f"{kib:.1f}" for kib in cell) for cell in np.transpose(sizes))]
+def _searching(small: bool, large: bool) -> dict[str, object]:
+    def some(position: int, span: range, *rest: object) -> Turn:
+        turn = turn_at(position, span, *rest)
+        return Turn(turn.first_large * small, turn.level if large else -1, turn.end)
+
+    return {"_random_order.small_moments.turn_at": some}
 
 
-def speed(options: argparse.Namespace) -> Rows:
-    """Million updates a second of processor time, hashing included"""
-    for name, rows in (("zipf 1.1", 100_000), ("zipf 1.1", 10_000), ("uniform", 100_000)):
-        items, cells = stream(name, scale=options.scale).items, []
-        for p in PS:
-            built(Batch.of(np.arange(20_000)), p, 0)  # Loads the kernels.
-            sketch, started = sketches.create("random-order", p, EPSILON), time.process_time()
-            for start in range(0, len(items), rows):
-                sketch.update(items[start : start + rows])
-            cells.append(f"{len(items) / (time.process_time() - started) / 1e6:.1f}")
-        yield [f"{name}, {rows:,} a call", *cells]
+def _with_chance_pairs(
+    pairs: BlockPairs, z: float, real: object = BlockPairs.second_moment
+) -> object:
+    pairs.counts = pairs.counts._replace(chance=0.0)
+    return real(pairs, z)
+
+
+def ablation(options: argparse.Namespace) -> Rows:
+    """With each mechanism / without it"""
+    below, two = Setting("random-order", 1.8), SETTINGS[2]
+    tens, hundreds = shuffled((200_000, 1), (3000, 10)), shuffled((600_000, 1), (800, 50))
+    order, pairs = "_random_order.order.", "_random_order.pairs."
+    narrow = {
+        f"_random_order.{name}.widened": lambda own, *_: own for name in ("order", "small_moments")
+    }
+    switches = [
+        Switch(
+            "fingerprints: uniform",
+            two,
+            named("uniform"),
+            {f"{pairs}_packed": lambda block, _: np.random.default_rng(0).bytes(8 * len(block))},
+        ),
+        Switch(
+            "taking off chance pairs: planted",
+            two,
+            named("planted"),
+            {f"{pairs}BlockPairs.second_moment": _with_chance_pairs},
+        ),
+        Switch(
+            "the order test: uniform, sorted",
+            two,
+            DISORDERS["uniform, sorted"],
+            {f"{order}CheckedF2.require_random_order": lambda _: None},
+        ),
+        Switch(
+            "counting neighbours: runs of 2",
+            two,
+            DISORDERS["zipf 1.5 in runs of 2"],
+            {f"{order}_NEIGHBOURS_SHARE": np.inf},
+        ),
+        Switch(
+            "widening by the CountSketch: a few early repeats",
+            two,
+            DISORDERS["a few early repeats"],
+            narrow,
+        ),
+        Switch(
+            "widening by ConstFp: latecomers",
+            Setting("random-order", 1.3),
+            DISORDERS["latecomers"],
+            narrow,
+        ),
+        Switch("parallel searches: 3,000 × 10 among 200,000", below, tens, _searching(False, True)),
+        Switch(
+            "searches in turn: 800 × 50 among 600,000", below, hundreds, _searching(True, False)
+        ),
+        Switch(
+            "putting back earlier updates: 800 × 50 among 600,000",
+            below,
+            hundreds,
+            {"_random_order.levels._REACH": 0.0},
+        ),
+    ]
+    return ablation_rows(switches, options.scale, options.seeds)
 
 
 if __name__ == "__main__":
-    header = ["", *(f"p = {p}" for p in PS)]
-    run_studies(__doc__, (accuracy, hard, orders, alarms, size, speed), header, seeds=30)
+    run_studies(__doc__, (accuracy, orders, alarms, ablation), ["", *COLUMNS], seeds=30)

@@ -1,102 +1,127 @@
-"""The `stable` method: error, bias, size, speed, and what deletions leave.
+"""The `stable` method: error, bias, size, speed, and what each mechanism gives.
 
 python -m benchmarks.stable                 every study
 python -m benchmarks.stable law speed       some of them
 """
 
 import argparse
-import time
 from collections.abc import Iterator
 
 import numpy as np
 
-from beam_fk import sketches
-from beam_fk.sketches._core import Sketch
-from beam_fk.sketches._items import Batch
-from beam_fk.sketches._stable.estimators import estimate_moment
-from beam_fk.sketches._stable.matrix import project
-from benchmarks.accuracy import Trials
+from beam_fk.sketches._stable import estimators, matrix
+from beam_fk.sketches._stable.draws import log2_quantiles
+from beam_fk.sketches._stable.sums import RoundedSums
+from benchmarks.seeded_runs import (
+    COLUMNS,
+    Setting,
+    Source,
+    Switch,
+    ablation_rows,
+    accuracy_rows,
+    figure,
+    made,
+    named,
+)
 from benchmarks.tables import run_studies
-from testbed.streams import HARD_STREAMS, STREAMS, stream
+from testbed.streams import Stream, stream
 
 PS = (0.1, 0.5, 1, 1.5, 2)
-EPSILON = 0.05
 Rows = Iterator[list[str]]
+DISTINCT = made(lambda n, _: np.arange(n))
 
 
-def built(batch: Batch, p: float, seed: int) -> Sketch:
-    sketch = sketches.create("stable", p, EPSILON, seed)
-    sketch.internal.add(batch)
-    return sketch
+def summed(name: str) -> Source:
+    """The sketch is linear, so an item's total stands for its updates in any order."""
+    return lambda scale, seed: Stream(*stream(name, scale=scale, seed=seed).counts)
+
+
+def ten_left(scale: float, seed: int) -> Stream:
+    items = round(200_000 * scale)
+    gone = np.random.default_rng(seed).permutation(np.arange(10, items))
+    return Stream(np.append(np.arange(items), gone), np.repeat([1, -1], [items, len(gone)]))
 
 
 def accuracy(options: argparse.Namespace) -> Rows:
-    """RMS error %, share of seeds within 5%, share of intervals that hold the truth"""
-    largest = dict.fromkeys(PS, 0)
-    for row, name in enumerate([*STREAMS, *HARD_STREAMS]):
-        data = stream(name, scale=options.scale)
-        # The sketch is linear, so an item's total stands for its updates in any order.
-        batch, cells = Batch.of(*data.counts), []
-        for p in PS:
-            trials, truth = Trials(), data.moment(p)
-            for seed in range(options.seeds):
-                sketch = built(batch, p, 1000 * row + seed)
-                trials.add(sketch.moment(), truth, truth)
-                largest[p] = max(largest[p], len(sketch.to_bytes()))
-            shares = f"{trials.within(EPSILON):.0%}, {trials.coverage():.0%}"
-            cells.append(f"{100 * trials.rms():.1f}, {shares}")
-        yield [name, *cells]
-    yield ["largest size", *(f"{size / 1024:.1f} KiB" for size in largest.values())]
-
-
-def large(options: argparse.Namespace) -> Rows:
-    """Mean error % and its standard error, on many items of frequency 1"""
-    items = round(10_000_000 * options.scale)
-    batch, cells = Batch.of(np.arange(items)), []
-    for p in PS:
-        values = [built(batch, p, seed).moment().value for seed in range(options.seeds // 3)]
-        errors = 100 * (np.array(values) / items - 1)
-        cells.append(f"{errors.mean():+.1f} ± {errors.std(ddof=1) / len(errors) ** 0.5:.1f}")
-    yield [f"{items:,} items", *cells]
+    """At the default epsilon"""
+    sources = {name: summed(name) for name in ("zipf 1.1", "uniform", "signed", "powers of 2")}
+    settings = [Setting("stable", p, 0.05, 10_000) for p in PS]
+    return accuracy_rows(sources | {"ten left": ten_left}, settings, options.scale, options.seeds)
 
 
 def law(options: argparse.Namespace) -> Rows:
-    """Error % with 1,024,000 projections, where chance leaves about 0.15"""
+    """The bias with 1,024,000 projections, where chance leaves about 0.15%"""
     random = np.random.default_rng(0)
-    for items in (1, 8, 64, 256, 1024, 16_384):
-        keys, cells = random.integers(2**64, size=items, dtype=np.uint64), []
+    for items in (1, 8, 64, 1024, 4096):
+        keys = random.integers(2**64, size=items, dtype=np.uint64)
         for p in PS:
-            fractions, powers = project(keys, np.ones(items), float(p), 4000)
+            fractions, powers = matrix.project(keys, np.ones(items), float(p), 4000)
             with np.errstate(divide="ignore"):
-                value = estimate_moment(p, np.log2(np.abs(fractions)) + powers)[0]
-            cells.append(f"{100 * (value / items - 1):+.1f}")
-        yield [f"{items:,} items", *cells]
-
-
-def deletions(options: argparse.Namespace) -> Rows:
-    """The interval after adding many items and deleting all but 10, in another order"""
-    for items in (round(10_000 * options.scale**0.25), round(1_000_000 * options.scale)):
-        gone, cells = np.random.default_rng(0).permutation(np.arange(10, items)), []
-        for p in PS:
-            sketch = built(Batch.of(np.arange(items)), p, 0)
-            sketch.update(gone, np.full(len(gone), -1))
-            cells.append("{:.4g} to {:.4g}".format(*sketch.moment()[1:3]))
-        yield [f"{items:,} items", *cells]
+                value = estimators.bracket(p, np.log2(np.abs(fractions)) + powers).value
+            yield [f"{items:,} items, p = {p:g}", figure(100 * (value / items - 1))]
 
 
 def speed(options: argparse.Namespace) -> Rows:
-    """Million updates a second of processor time, hashing included"""
-    for name, rows in (("zipf 1.1", 100_000), ("zipf 1.1", 10_000), ("planted", 100_000)):
-        items, cells = stream(name, scale=options.scale).items, []
-        for p in PS:
-            sketch = built(Batch.of(np.arange(5000)), p, 0)
-            started = time.process_time()
-            for start in range(0, len(items), rows):
-                sketch.update(items[start : start + rows])
-            cells.append(f"{len(items) / (time.process_time() - started) / 1e6:.1f}")
-        yield [f"{name}, {rows:,} a call", *cells]
+    """Against epsilon, on 4 million updates"""
+    settings = [Setting("stable", 1, epsilon) for epsilon in (0.05, 0.025, 0.01, 0.005)]
+    settings += [Setting("stable", p, 0.005) for p in (0.5, 2)] + [Setting("stable", 0.03, 0.05)]
+    sources = {"zipf 1.1": named("zipf 1.1"), "distinct": DISTINCT}
+    return accuracy_rows(sources, settings, 2 * options.scale, max(options.seeds // 30, 1))
+
+
+def _median(p: float, log2_sizes: np.ndarray, _: np.ndarray) -> estimators.Bracket:
+    law = log2_quantiles(p)
+    lower, middle, upper = np.quantile(p * np.log(2) * law, [0.45, 0.5, 0.55])
+    value = np.exp(p * np.log(2) * np.median(log2_sizes) - middle)
+    return estimators.Bracket(value, value, value, ((upper - lower) / 0.2) ** 2 / len(log2_sizes))
+
+
+def _unrounded(sums: RoundedSums, real: object = RoundedSums.logarithms) -> tuple[np.ndarray, ...]:
+    sizes, errors = real(sums)
+    return sizes, errors - 1000
+
+
+def ablation(options: argparse.Namespace) -> Rows:
+    """With each mechanism / without it"""
+    skewed, inner = named("zipf 1.1"), "_stable.projections."
+    plain = {
+        "_stable.matrix._jump_scale": lambda p: (-2000.0, np.inf),
+        "_stable.matrix._law": vars(matrix)["_law"].__wrapped__,
+    }
+    switches = [
+        Switch("jumps: distinct", Setting("stable", 1), DISTINCT, plain),
+        Switch(
+            "weighted quantiles, or the median: zipf 1.1",
+            Setting("stable", 2),
+            skewed,
+            {f"{inner}bracket": _median},
+        ),
+        Switch(
+            "the bound on rounding: ten left",
+            Setting("stable", 0.1, 0.1, 1000),
+            ten_left,
+            {"_stable.sums.RoundedSums.logarithms": _unrounded},
+        ),
+        Switch(
+            "the backlog: zipf 1.1, 100 a call",
+            Setting("stable", 1, 0.05, 100),
+            lambda scale, seed: skewed(scale / 2, seed),
+            {f"{inner}_WAITING": 0},
+        ),
+    ]
+    yield from ablation_rows(switches, options.scale, options.seeds)
+    fine = Setting("stable", 1.5, 0.01)
+    switches = [
+        Switch("buckets, at ε = 0.01: distinct", fine, DISTINCT, {f"{inner}_WIDEST": 10**9}),
+        Switch(
+            "holding back, at ε = 0.01: zipf 1.1",
+            fine,
+            lambda scale, seed: skewed(5 * scale, seed),
+            {f"{inner}Projections._most_held": 0},
+        ),
+    ]
+    yield from ablation_rows(switches, options.scale, max(options.seeds // 10, 1))
 
 
 if __name__ == "__main__":
-    header = ["", *(f"p = {p}" for p in PS)]
-    run_studies(__doc__, (accuracy, large, law, deletions, speed), header, seeds=60)
+    run_studies(__doc__, (accuracy, law, speed, ablation), ["", *COLUMNS], seeds=30)

@@ -1,109 +1,78 @@
-"""Plot the state changes of `few-writes` against n, beside the lower bound n^(1 − 1/p) / 2.
+"""The state changes of `few-writes` against the stream's length, beside the paper's n^(1 − 1/p).
 
-    python -m benchmarks.state_changes --plot docs/img/state-changes.png
-
-The stream is the one that proves the bound: n distinct items, but for one block of n^(1/p) equal
-ones. A second table gives the changes on a Zipf stream, and a third the hard streams' answers.
+python -m benchmarks.state_changes --plot docs/img/state-changes.png
 """
 
 import argparse
-import math
-import time
-from typing import Any
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from beam_fk import sketches
-from testbed.few_writes_streams import HEAVY, lower_bound_pair, pseudo_heavy
-from testbed.streams import zipf
+from benchmarks.seeded_runs import Setting, built, figure
+from benchmarks.tables import print_table
+from testbed.streams import Stream
 
-POWERS = (1.5, 2, 3)
-_CHUNK = 1 << 20
-
-
-def changes_on_block_stream(n: int, p: float, epsilon: float) -> int:
-    """Items are hashed, so distinct ones may as well come in order, a chunk at a time."""
-    sketch = sketches.create("few-writes", p=p, epsilon=epsilon)
-    for start in range(0, n, _CHUNK):
-        items = np.arange(start, min(start + _CHUNK, n))
-        items[(items >= n // 2) & (items < n // 2 + round(n ** (1 / p)))] = HEAVY
-        sketch.update(items)
-    return sketch.state_changes
+MILLIONS = (1, 3, 10, 30)
+# From p = 2 on there is a slope to measure. Below, one length shows the share that writes.
+SLOPED, FLAT = (2, 3, 4), (0.5, 0.7, 0.9, 0.99, 1, 1.5)
+STREAMS: dict[str, Callable[[int], np.ndarray]] = {
+    "distinct": np.arange,
+    "flat, 10 each": lambda n: np.random.default_rng(n).integers(n // 10, size=n),
+    "flat, 10,000 ids": lambda n: np.random.default_rng(n).integers(10_000, size=n),
+    "10 ids": lambda n: np.random.default_rng(n).integers(10, size=n),
+}
+Changes = dict[tuple[str, float], dict[int, int]]
 
 
-def lower_bound(n: np.ndarray, p: float) -> np.ndarray:
-    return n ** (1 - 1 / p) / 2
+def rows(options: argparse.Namespace, changes: Changes) -> Iterator[list[str]]:
+    lengths = [round(1e6 * options.scale * each) for each in MILLIONS]
+    for name, make in STREAMS.items():
+        answers = {}
+        for n in lengths:
+            items = make(n)
+            counts = np.bincount(items)
+            for p in (*FLAT, *SLOPED) if n == lengths[2] else SLOPED:
+                sketch = built(Setting("few-writes", p, options.epsilon, 1 << 20), Stream(items), n)
+                changes.setdefault((name, p), {})[n] = sketch.state_changes
+                truth = np.bincount(counts) @ np.arange(counts.max() + 1.0) ** p
+                answers[p, n] = np.array(sketch.moment()[1:3]) / truth
+        for p in (*FLAT, *SLOPED):
+            ours = changes[name, p]
+            shares = [figure(100 * ours[n] / n) if n in ours else "" for n in lengths]
+            slope = np.polyfit(*np.log([*ours.items()]).T, 1)[0] if p in SLOPED else None
+            bounds = "{:.2f} to {:.2f}".format(*answers[p, lengths[2]])
+            yield [name, f"{p:g}", *shares, "" if slope is None else f"{slope:.2f}", bounds]
 
 
-def plot(lengths: np.ndarray, changes: dict[float, list[int]], epsilon: float, path: str) -> None:
+def plot(changes: Changes, epsilon: float, path: str) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(7, 4.2), layout="constrained")
-    axes = figure.subplots()
-    axes.loglog(lengths, lengths, ":", color="grey", label="every update")
-    for p, counts in changes.items():
-        (line,) = axes.loglog(lengths, counts, "o-", markersize=4, label=f"p = {p:g}")
-        axes.loglog(
-            lengths, lower_bound(lengths, p), "--", color=line.get_color(), label="its bound"
-        )
-    title = f"few-writes at ε = {epsilon:g}, and the lower bound $n^{{1-1/p}}/2$"
-    axes.set(xlabel="n (updates)", ylabel="state changes", title=title)
-    figure.legend(loc="outside right center", frameon=False)
-    figure.savefig(path, dpi=90)
-
-
-def against_n(largest: int, epsilon: float, path: str | None) -> None:
-    lengths = np.rint(10 ** np.arange(4, math.log10(largest) + 0.01, 0.5)).astype(int)
-    changes = {p: [changes_on_block_stream(int(n), p, epsilon) for n in lengths] for p in POWERS}
-    print("| n |", " | ".join(f"p = {p:g} | bound" for p in POWERS), "|")
-    print("|---" * (1 + 2 * len(POWERS)) + "|")
-    for row, n in enumerate(lengths):
-        cells = (f"{changes[p][row]:,} | {lower_bound(n, p):,.0f}" for p in POWERS)
-        print(f"| {n:,} |", " | ".join(cells), "|")
-    if path:
-        plot(lengths, changes, epsilon, path)
-
-
-def on_zipf(largest: int, epsilon: float) -> None:
-    items = zipf(1.1, min(largest, 20_000_000))
-    print("\n| zipf 1.1, p = 2: updates | changes | share | million updates/s |\n|---|---|---|---|")
-    for n in len(items) // 100, len(items) // 10, len(items):
-        sketch = sketches.create("few-writes", p=2, epsilon=epsilon)
-        started = time.process_time()
-        for start in range(0, n, _CHUNK):
-            sketch.update(items[start : min(start + _CHUNK, n)])
-        speed, changes = n / (time.process_time() - started) / 1e6, sketch.state_changes
-        print(f"| {n:,} | {changes:,} | {changes / n:.1%} | {speed:.1f} |")
-
-
-def on_hard_streams(n: int, epsilon: float, seeds: int) -> None:
-    def run(items: np.ndarray, p: float, seed: int) -> Any:
-        sketch = sketches.create("few-writes", p=p, epsilon=epsilon, seed=seed)
-        sketch.update(items)
-        return sketch
-
-    print(f"\n| n = {n:,} | successes in {seeds} seeds |\n|---|---|")
-    items = pseudo_heavy(n)
-    found = sum(run(items, 2, seed).heavy_hitters(1)[0].item == HEAVY for seed in range(seeds))
-    print(f"| §1.4, p = 2: the heavy item is listed first | {found} |")
-    for p in POWERS:
-        apart = 0
-        for seed in range(seeds):
-            block, plain = (run(items, p, seed).moment() for items in lower_bound_pair(n, p, seed))
-            apart += block.lower > plain.upper
-        print(f"| §4, p = {p:g}: the two streams' intervals are disjoint | {apart} |")
+    picture = Figure(figsize=(8, 3.8), layout="constrained")
+    for axes, name in zip(picture.subplots(1, 2, sharey=True), STREAMS, strict=False):
+        for p in SLOPED:
+            lengths, counts = np.array([*changes[name, p].items()]).T
+            (line,) = axes.loglog(lengths, counts, "o-", markersize=4, label=f"p = {p:g}")
+            law = counts[0] * (lengths / lengths[0]) ** (1 - 1 / p)
+            axes.loglog(lengths, law, "--", color=line.get_color())
+        axes.loglog(lengths, lengths, ":", color="grey", label="every update")
+        axes.set(xlabel="n (updates)", title=name)
+    picture.axes[0].set(ylabel="state changes")
+    picture.axes[0].legend(frameon=False)
+    picture.suptitle(f"few-writes at ε = {epsilon:g}; dashes have the slope of $n^{{1-1/p}}$")
+    picture.savefig(path, dpi=90)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--largest", type=int, default=10**8, help="the longest stream")
+    parser.add_argument("--scale", type=float, default=1.0, help="multiplies the streams' length")
     parser.add_argument("--epsilon", type=float, default=0.1)
-    parser.add_argument("--seeds", type=int, default=30)
     parser.add_argument("--plot", metavar="FILE", help="where to save the plot")
-    args = parser.parse_args()
-    against_n(args.largest, args.epsilon, args.plot)
-    on_zipf(args.largest, args.epsilon)
-    on_hard_streams(min(args.largest, 2**20), args.epsilon, args.seeds)
+    options, changes = parser.parse_args(), {}
+    lengths = [f"{each * options.scale:g} million" for each in MILLIONS]
+    header = ["stream", "p", *lengths, "slope", f"interval / truth at {lengths[2]}"]
+    print_table("Updates that write, %", header, rows(options, changes))
+    if options.plot:
+        plot(changes, options.epsilon, options.plot)
 
 
 if __name__ == "__main__":

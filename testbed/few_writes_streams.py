@@ -38,11 +38,15 @@ def _with_heavy(items: np.ndarray, times: int) -> np.ndarray:
 
 
 def hidden(p: float, run: int = 1) -> Callable[[int, np.random.Generator], np.ndarray]:
-    """Items that come in one run each, and one spread among them at random that doubles F_p."""
+    """Items that come in one run each, and one spread among them at random that doubles F_p.
+
+    It stays out of the first fifth, where a short stream would still be counted exactly.
+    """
 
     def make(n: int, rng: np.random.Generator) -> np.ndarray:
         items = np.arange(n) // run
-        items[rng.choice(n, round(run * (n / run) ** (1 / p)), replace=False)] = HEAVY
+        copies = round(run * (n / run) ** (1 / p))
+        items[n // 5 + rng.choice(n - n // 5, copies, replace=False)] = HEAVY
         return items
 
     return make

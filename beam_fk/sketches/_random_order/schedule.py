@@ -1,9 +1,9 @@
 """Which levels are searched, and when (§5.1).
 
-Level w holds the ranks from 2^w to 2^(w+1), whose scalings are within a factor of two. Given a
-guess of F_p, each level has a frequency that its items need in order to matter. Where that is small
-a search must watch the whole stream, so those levels are searched in parallel. Where it is large a
-short stretch of a randomly ordered stream shows the item twice, so those levels take turns.
+Level w holds the ranks from 2^w to 2^(w+1), whose scalings are within a factor of two. The higher
+the level, the larger the frequency that its items need in order to matter. Where that is small a
+search must watch the whole stream, so the first few levels are searched in parallel. Where it is
+large a short stretch of a randomly ordered stream shows the item twice, so those levels take turns.
 """
 
 from typing import NamedTuple
@@ -12,9 +12,8 @@ import numpy as np
 
 from beam_fk.sketches._random_order.scaling import RANK_BITS, rarity
 
+# The paper's w0, counted from the first level that is not counted in full.
 PARALLEL_LEVELS = 4
-# The paper's w0, as a frequency: an item this frequent comes about twice in its level's turn.
-_LARGE_FREQUENCY = 32
 _LOG_RARITY = np.log(rarity(2 ** np.arange(RANK_BITS)))
 
 
@@ -24,14 +23,12 @@ class Turn(NamedTuple):
     end: int  # the stream position at which the turn ends
 
 
-def turn_at(position: int, span: range, lowest: int, p: float, unit: float) -> Turn:
+def turn_at(position: int, span: range, lowest: int, p: float) -> Turn:
     """The turn at a position, in a round that gives each large level one turn within `span`.
 
-    `lowest` is the first level that is not counted in full, and `unit` the guess of 2·F_p/k.
+    `lowest` is the first level that is not counted in full.
     """
-    log_needed = (_LOG_RARITY + np.log(unit)) / p
-    small = int(np.count_nonzero(log_needed < np.log(_LARGE_FREQUENCY)))
-    first_large = min(max(small, lowest), lowest + PARALLEL_LEVELS)
+    log_needed, first_large = _LOG_RARITY / p, lowest + PARALLEL_LEVELS
     if first_large >= RANK_BITS:
         return Turn(RANK_BITS, RANK_BITS, span.stop)
     # To show an item twice takes a time ∝ 1/f. Above p = 1 the level's other items also push it out

@@ -1,7 +1,7 @@
 """RndFp: F_p below p = 2, on a stream of unknown length (§4, Algorithm 1).
 
-Whenever the stream outgrows the guess of its length, a small p-stable sketch (the paper's ConstFp)
-gives a new guess of F_p, and C2Fp plans its next round of searches from the two.
+Whenever the stream outgrows the guess of its length, C2Fp plans another round of searches. A small
+p-stable sketch (the paper's ConstFp) keeps the interval true under disorder that the tests miss.
 """
 
 import math
@@ -20,8 +20,6 @@ _GROWTH = 4
 _ORDER_TEST_SLACK = 1.5
 # Projections in a block share one table, which adds about 6% to their variance.
 _INFLATION = 1.1
-# The guess of F_p moves in steps of 2^(1/4), so the last digits of ConstFp cannot steer the search.
-_STEPS = 4
 
 
 def scalings_for(epsilon: float) -> int:
@@ -39,18 +37,13 @@ class SmallMoment:
         self.rough = Projections(p, projections_for(p, epsilon), salt)
         self._order = CheckedF2(_ORDER_TEST_SLACK * epsilon, derive(seed, "random-order test"))
         self._round_start = 0
-        self._moment_guess = 0  # in steps
 
     def begin(self, prefix: Batch) -> None:
         """Start from the exact frequencies of the stream so far."""
         self.levels.begin(prefix.keys, prefix.weights)
         self.rough.update(prefix)
         self._order.begin(prefix)
-        self._guess()
-
-    def _guess(self) -> None:
         self._round_start = self.levels.position
-        self._moment_guess = round(_STEPS * math.log2(max(self.rough.moment(1.0)[0], 1)))
 
     def _round(self) -> range:
         """The stream positions up to the guess of its length."""
@@ -58,19 +51,14 @@ class SmallMoment:
 
     def update(self, batch: Batch) -> None:
         self._order.update(batch)
-        levels = self.levels
-        while len(batch):
+        self.rough.update(batch)
+        levels, ranks = self.levels, self.levels.ranks_of(batch.keys)
+        while len(ranks):
             span = self._round()
-            cut = span.stop - levels.position
-            part, batch = batch.take(slice(cut)), batch.take(slice(cut, None))
-            self.rough.update(part)
-            ranks = levels.ranks_of(part.keys)
-            unit = 2 * 2.0 ** (self._moment_guess / _STEPS) / self._k
-            while len(ranks):
-                turn = turn_at(levels.position, span, levels.lowest_searched, self._p, unit)
-                ranks = ranks[levels.take(ranks, turn) :]
+            turn = turn_at(levels.position, span, levels.lowest_searched, self._p)
+            ranks = ranks[levels.take(ranks, turn) :]
             if levels.position == span.stop:
-                self._guess()
+                self._round_start = span.stop
 
     def moment(self) -> tuple[float, float, float]:
         """C2Fp's estimate and 95% interval, widened to hold ConstFp's interval too."""
@@ -84,7 +72,6 @@ class SmallMoment:
 
     def write(self, writer: Writer) -> None:
         writer.varint(self._round_start)
-        writer.varint(self._moment_guess)
         self._order.write(writer)
         self.rough.write(writer)
         self.levels.write(writer)
@@ -92,7 +79,8 @@ class SmallMoment:
     def read(self, reader: Reader, count: int) -> None:
         self._round_start = reader.varint(count)
         require(count in self._round(), "length guess")
-        self._moment_guess = reader.varint(1010 * _STEPS)
+        if reader.version == 1:  # It had a guess of F_p.
+            reader.varint()
         self._order.read(reader, count)
         self.rough.read(reader, count)
         self.levels.read(reader, count)

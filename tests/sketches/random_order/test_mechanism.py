@@ -55,7 +55,7 @@ def test_the_middle_scaled_value_gives_the_moment(powers):
 def test_each_large_level_gets_one_turn_a_round():
     span, position, turns = range(10**6, 2 * 10**6), 10**6, []
     while position < span.stop:
-        turns.append(turn_at(position, span, lowest=36, p=1.5, unit=1000))
+        turns.append(turn_at(position, span, lowest=36, p=1.5))
         position = turns[-1].end
     assert position == span.stop
     assert {turn.first_large for turn in turns} == {36 + PARALLEL_LEVELS}
