@@ -112,6 +112,12 @@ def _evict_without_credit(fields: np.ndarray, chances: np.ndarray, coins: np.nda
 def ablation(options: argparse.Namespace) -> Rows:
     """With each mechanism / without it"""
     uniform, skewed, sets = named("uniform"), named("zipf 1.1"), "_few_writes.counters.LevelSets"
+    fixed_table = {"_few_writes.counters._MOST_GROWTH": 1}
+    ageless = {
+        "_few_writes.eviction._age_classes": lambda ages: np.full(
+            len(ages), np.log2(ages.max() / 2), int
+        )
+    }
     switches = [
         Switch("Morris steps: zipf 1.1", at(2), skewed, _steps_of(lambda _: 0.0)),
         Switch(
@@ -152,17 +158,14 @@ def ablation(options: argparse.Namespace) -> Rows:
             "eviction by age: one item that doubles F3, among runs of 8",
             at(3, 0.25),
             made(hidden(3, 8)),
-            {
-                "_few_writes.eviction._age_classes": lambda ages: np.full(
-                    len(ages), np.log2(ages.max() / 2), int
-                )
-            },
+            ageless,
+            fixed_table,
         ),
         Switch(
             "a growing table: one item that doubles F4, among pairs",
             at(4, 0.25),
             made(hidden(4, 2)),
-            {"_few_writes.counters._MOST_GROWTH": 1},
+            fixed_table,
         ),
         Switch(
             "credit for the evicted: bursts",

@@ -2,7 +2,8 @@
 
 import contextlib
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from types import MappingProxyType
 from typing import NamedTuple
 from unittest import mock
 
@@ -105,18 +106,24 @@ class Switch(NamedTuple):
     setting: Setting
     source: Source
     patches: dict[str, object]
+    in_both: Mapping[str, object] = MappingProxyType({})
+
+
+@contextlib.contextmanager
+def _patched(patches: Mapping[str, object]) -> Iterator[None]:
+    with contextlib.ExitStack() as stack:
+        for name, value in patches.items():
+            stack.enter_context(mock.patch(f"beam_fk.sketches.{name}", value))
+        capacity_of.cache_clear()
+        yield
 
 
 def ablation_rows(switches: Iterable[Switch], scale: float, seeds: int) -> Iterator[list[str]]:
     """Each cell is with the mechanism / without it."""
-    for title, setting, source, patches in switches:
-        streams = [source(scale, seed) for seed in range(seeds)]
-        on = [run(setting, data, seed) for seed, data in enumerate(streams)]
-        with contextlib.ExitStack() as stack:
-            for name, value in patches.items():
-                stack.enter_context(mock.patch(f"beam_fk.sketches.{name}", value))
-            capacity_of.cache_clear()
-            stack.callback(capacity_of.cache_clear)
-            off = [run(setting, data, seed) for seed, data in enumerate(streams)]
-        pairs = zip(cells(on), cells(off), strict=True)
-        yield [f"{title}, p = {setting.p:g}", *map(" / ".join, pairs)]
+    for title, setting, source, patches, in_both in switches:
+        streams, sides = [source(scale, seed) for seed in range(seeds)], []
+        for changes in in_both, {**in_both, **patches}:
+            with _patched(changes):
+                sides.append(cells([run(setting, data, seed) for seed, data in enumerate(streams)]))
+        name = f"{title}, p = {setting.p:g}, ε = {setting.epsilon:g}"
+        yield [name, *map(" / ".join, zip(*sides, strict=True))]

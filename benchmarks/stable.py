@@ -112,9 +112,9 @@ def ablation(options: argparse.Namespace) -> Rows:
     yield from ablation_rows(switches, options.scale, options.seeds)
     fine = Setting("stable", 1.5, 0.01)
     switches = [
-        Switch("buckets, at ε = 0.01: distinct", fine, DISTINCT, {f"{inner}_WIDEST": 10**9}),
+        Switch("buckets: distinct", fine, DISTINCT, {f"{inner}_WIDEST": 10**9}),
         Switch(
-            "holding back, at ε = 0.01: zipf 1.1",
+            "holding back: zipf 1.1",
             fine,
             lambda scale, seed: skewed(5 * scale, seed),
             {f"{inner}Projections._most_held": 0},

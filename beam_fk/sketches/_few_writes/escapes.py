@@ -9,7 +9,7 @@ from beam_fk.sketches._few_writes.counters import HeldCounters
 from beam_fk.sketches._few_writes.reservoirs import survival_of_each
 from beam_fk.sketches._few_writes.table import BORN, COUNT
 from beam_fk.sketches._few_writes.tuning import RATES
-from beam_fk.sketches._toolkit import Floats, Ints
+from beam_fk.sketches._toolkit import Bytes, Floats, Ints
 
 # A wait for a coin to succeed exceeds this many times its mean in one case out of twenty.
 LONG_WAIT = 3.0
@@ -24,7 +24,7 @@ class Escapes(NamedTuple):
     # By level that samples, and by frequency: the chance that an update starts a lasting counter.
     chances: Floats
 
-    def most_missed(self, counts: Floats, levels: Ints) -> Floats:
+    def most_missed(self, counts: Floats, levels: Bytes) -> Floats:
         """Return how many updates could have gone by before counters with these counts began."""
         missed = np.zeros(len(counts))
         for level in np.unique(levels[levels < len(self.chances)]):

@@ -38,7 +38,7 @@ def moment(counters: HeldCounters) -> Estimate:
         # Through logarithms, so that an overflow is infinite and never undefined.
         scaled = np.exp(np.log(np.maximum(ends, 1e-300)) + p * math.log(sets.unit))
         total = np.float64(counters.position)
-        return between(*np.clip(scaled, *sorted([total, total**p])))
+        return between(*np.clip(scaled, min(total, total**p), max(total, total**p)))
 
 
 def entropy(counters: HeldCounters) -> Estimate:

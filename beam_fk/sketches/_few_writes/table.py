@@ -92,4 +92,4 @@ def build_lookup(table: MorrisTable, salt: np.uint64) -> None:
 @kernel
 def locate(table: MorrisTable, salt: np.uint64, key: np.uint64) -> tuple[int, int]:
     """Return an item's slot, or EMPTY, and its level."""
-    return table.lookup[probe(table.lookup, table.keys, key)], int(level_of(mix(key ^ salt)))
+    return int(table.lookup[probe(table.lookup, table.keys, key)]), int(level_of(mix(key ^ salt)))

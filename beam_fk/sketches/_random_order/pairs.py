@@ -77,7 +77,7 @@ def _take(keys: Keys, salt: np.uint64, block: Ints, counts: PairCounts) -> PairC
         for i in range(taken):
             key = keys[row + i]
             block[filled + i] = mix(key ^ own_salt) >> np.uint64(64 - bits)
-            tag = np.int64(key & np.uint64(_TAGS - 1))
+            tag = int(np.int64(key & np.uint64(_TAGS - 1)))
             neighbours, last = neighbours + (tag == last), tag
         row, updates = row + taken, updates + taken
         if filled + taken == length:

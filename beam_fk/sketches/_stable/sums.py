@@ -50,11 +50,12 @@ class RoundedSums(NamedTuple):
 
     def logarithms(self) -> tuple[Floats, Floats]:
         """Return log2 of each sum's size, and of a bound on its error."""
+        powers = self.powers.astype(np.float64)
         with np.errstate(divide="ignore"):
-            sizes = np.log2(np.abs(self.mantissas)) + self.powers
+            sizes = np.log2(np.abs(self.mantissas)) + powers
         # Errors within a chunk are independent, but adding one chunk over and over can repeat one.
         last_places = 1 + 2 * self.additions + 4 * math.sqrt(self.terms)
-        return sizes, self.powers + math.log2(last_places)
+        return sizes, powers + math.log2(last_places)
 
     def write(self, writer: Writer) -> None:
         writer.varint(min(self.additions, INT64_MAX))

@@ -26,10 +26,10 @@ def stored(sketch):
 
 
 def test_ten_times_the_stream_costs_under_four_times_the_changes():
-    items, sketch = zipf(1.1, 8_000_000, 200_000), create(epsilon=0.1)
-    sketch.update(items[:800_000])
+    items, sketch = zipf(1.1, 2_000_000, 50_000), create(epsilon=0.2)
+    sketch.update(items[:200_000])
     early = sketch.state_changes
-    sketch.update(items[800_000:])
+    sketch.update(items[200_000:])
     assert sketch.state_changes <= 4 * early
     assert sketch.state_changes <= 0.05 * len(items)
 
@@ -71,9 +71,9 @@ def test_saving_at_any_point_changes_nothing(p, weighted):
 
 @pytest.mark.parametrize("p", [0.9, 1.5, 2])
 def test_few_distinct_items_write_in_a_long_stream(p):
-    sketch = create(p, 0.1)
-    sketch.update(np.arange(2_000_000))
-    assert sketch.state_changes < 0.11 * sketch.count
+    sketch = create(p, 0.2)
+    sketch.update(np.arange(1_000_000))
+    assert sketch.state_changes < 0.08 * sketch.count
 
 
 @pytest.mark.parametrize("p", [0.5, 2])

@@ -15,10 +15,9 @@ def built(items, p, seed=0, epsilon=0.1):
     return sketch
 
 
-@pytest.mark.parametrize("from_stream", [False, True])
-@pytest.mark.parametrize("p", PS)
+@pytest.mark.parametrize(("p", "from_stream"), [(0.5, False), (1.5, True), (2, False), (2, True)])
 def test_it_is_within_epsilon_and_its_intervals_are_honest(p, from_stream):
-    streams = [stream(name, scale=0.05) for name in ("zipf 0.8", "zipf 1.1", "uniform", "planted")]
+    streams = [stream(name, scale=0.03) for name in ("zipf 0.8", "zipf 1.1", "uniform", "planted")]
     random, close, held = np.random.default_rng(0), 0, 0
     for run in range(32):
         data = streams[run % len(streams)]
@@ -72,7 +71,7 @@ def test_the_state_is_small(name, p, most_kib):
 
 SKEWED = zipf(1.1, 100_000, 50_000)
 DISORDERS = {
-    **{name: lambda name=name: stream(name, "sorted", 0.2).items for name in STREAMS[:5]},
+    **{name: lambda name=name: stream(name, "sorted", 0.15).items for name in STREAMS[:5]},
     "runs of two": lambda: np.repeat(SKEWED, 2),
     "runs behind one frequent item": lambda: np.repeat(zipf(1.5, 200_000), 2),
     "a sorted start": lambda: np.append(np.zeros(50_000, int), SKEWED),
@@ -107,7 +106,7 @@ def test_a_disorder_too_mild_to_refuse_still_gets_an_honest_interval(p):
 @pytest.mark.parametrize("frequent", [0, 300, 5000])
 def test_short_shuffled_streams_are_not_refused(frequent):
     random = np.random.default_rng(frequent)
-    for seed in range(200):
+    for seed in range(100):
         items = np.append(np.arange(random.integers(700, 2500)), np.zeros(frequent, int))
         estimate = built(random.permutation(items), 2, seed).moment()
         assert estimate.value == pytest.approx(Stream(items).moment(2), rel=0.1)

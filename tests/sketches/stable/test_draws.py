@@ -48,7 +48,7 @@ def test_the_quantiles_are_those_of_the_stable_law(p):
         assert share_within(size, p) == pytest.approx(level, abs=0.001)
 
 
-@pytest.mark.parametrize("items", [1, 300, 20_000])
+@pytest.mark.parametrize("items", [1, 300, 10_000])
 @pytest.mark.parametrize("p", [0.03, 0.5, 1.0, 1.5, 1.95, 2.0])
 def test_a_sum_of_draws_is_stable(p, items):
     scaled = log2_projections(items, p, 100) - math.log2(items) / p

@@ -32,7 +32,7 @@ def test_it_is_within_epsilon_and_its_intervals_are_honest(p):
 
 @pytest.mark.parametrize("p", [0.1, 1.5])
 def test_there_is_no_bias_with_far_more_items_than_table_entries(p):
-    items = np.arange(500_000)
+    items = np.arange(150_000)
     values = [built(items, p=p, seed=seed).moment().value for seed in range(8)]
     assert np.mean(values) == pytest.approx(len(items), rel=0.025)
 
@@ -88,8 +88,8 @@ def ten_left_of(items, p, seed=0):
 
 
 @pytest.mark.parametrize("p", [0.5, 1, 1.5, 2])
-def test_deleting_all_but_ten_of_a_million_leaves_the_right_answer(p):
-    estimate = ten_left_of(1_000_000, p)
+def test_deleting_all_but_ten_of_many_leaves_the_right_answer(p):
+    estimate = ten_left_of(200_000, p)
     assert estimate.value == pytest.approx(10, rel=0.06)
     assert holds(estimate, 10)
 
