@@ -51,7 +51,7 @@ _NO_GROWTH = [
     (method, "picks_for", lambda given, n, real=method.picks_for: real(given, min(n, 10_000)))
 ]
 MECHANISMS = [
-    Mechanism("q in C < λq", PICK, "three hidden", _NO_AGE),
+    Mechanism("q in C < λq", PICK, "three late", _NO_AGE),
     Mechanism("C in C < λq", PICK, "three hidden", _NO_COUNTER),
     Mechanism("the scales δ", PICK, "many slow", _ONE_SCALE),
     Mechanism("the rounds", GAME, "distinct", [(rounds, "_FIRST_ROUND", np.inf)]),
@@ -61,9 +61,9 @@ MECHANISMS = [
     Mechanism(
         "the bound on false matches", GAME, "distinct", [(estimate, "phantoms", lambda *_: 0)]
     ),
-    Mechanism("a growing budget", PICK, "three hidden", _NO_GROWTH),
+    Mechanism("a growing budget", GAME, "many slow", _NO_GROWTH),
     Mechanism("the excess", PICK, "many slow", [(method, "PARTS", np.inf)]),
-    Mechanism("the base", PICK, "uniform", [(estimate, "cuts_for", lambda base: [1.0])]),
+    Mechanism("the base", PICK, "crowded", [(estimate, "cuts_for", lambda base: [1.0])]),
     Mechanism("the correction by F1", PICK, "distinct", [(estimate, "slope_of", lambda *_: 0.0)]),
     Mechanism("settled items", PICK, "three hidden", [(estimate, "_MOST_SETTLED", 0)]),
     Mechanism(
@@ -75,7 +75,9 @@ MECHANISMS = [
 def streams_for(n: int, p: float) -> dict[str, Callable[..., Stream]]:
     return {
         "distinct": functools.partial(hidden, n, 0, 1),
-        "uniform": functools.partial(uniform, n // 10, 10),
+        "uniform": functools.partial(uniform, n // 2, 4),
+        "crowded": functools.partial(uniform, n // 10, 40),
+        "three late": hardest(n, p, "last tenth"),
         "three hidden": hardest(n, p),
         "one faint": functools.partial(hidden, n, 1, copies_for(n, p, 1 / 100), "evenly"),
         "many slow": functools.partial(hidden, n, 200, copies_for(n, p, 1 / 200), "evenly"),

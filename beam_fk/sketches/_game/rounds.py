@@ -20,9 +20,9 @@ _GROUP = 2
 _ROOKIE_RATE = 0.45
 # The veterans who stay when a row ends, for each player of the next team.
 _VETERANS = 4
-# An item gains a copy from another's signature about once in 2^9 times. That doubles a count of
+# An item gains a copy from another's signature about once in 2^10 times. That doubles a count of
 # one, and the p-th power makes much of it.
-_FALSE_MATCH_BITS = 9
+_FALSE_MATCH_BITS = 10
 
 
 @kernel

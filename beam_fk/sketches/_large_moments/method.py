@@ -27,10 +27,9 @@ from beam_fk.sketches._toolkit import Ints, Keys, Reader, Writer, derive, frozen
 
 # Sizes grow with p up to here. Beyond it a few items are the whole sum, or nothing can find them.
 _STEEPEST = 6.0
-# A row has this many picks for each n^(1−2/p)/ε. Fewer leave three hidden items wider than 1.5ε.
-_PICKS = 4.0
-# Above this p fewer will do: the items that matter have so few copies that they rarely lose one.
-_HARDEST = 4.0
+# A row has this many picks for each n^(1−2/p)/(p³·ε^1.5). With fewer, three hidden items leave a
+# half-width above 1.5ε. A larger p needs fewer, as the items that matter have few copies to lose.
+_PICKS = 81
 _FEWEST_PICKS = 256
 # Here the growth stops, at a few hundred megabytes, and intervals widen instead.
 _MOST_PICKS = 1 << 20
@@ -46,7 +45,7 @@ class Budget(NamedTuple):
 def picks_for(parameters: Parameters, distinct: int) -> int:
     """Return the length of a row: the papers' n^(1−2/p), for the n so far."""
     p = min(parameters.own_p, _STEEPEST)
-    picks = _PICKS * min(_HARDEST / p, 1) ** 3 * distinct ** (1 - 2 / p) / parameters.epsilon
+    picks = _PICKS * distinct ** (1 - 2 / p) / (p**3 * parameters.epsilon**1.5)
     return int(min(max(picks, _FEWEST_PICKS), _MOST_PICKS))
 
 
