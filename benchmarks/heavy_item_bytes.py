@@ -64,12 +64,12 @@ def plot(ns: list[int], sizes: dict[tuple[int, str], list[float]], path: Path) -
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=9)
+    parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument(
         "--items", type=int, nargs="+", default=[10**5, 10**6, 10**7], help="each n"
     )
     parser.add_argument(
-        "--shares", type=float, nargs="+", default=[1 / 3], help="a hidden item's f^p over n"
+        "--shares", type=float, nargs="+", default=[0.08, 0.33], help="a hidden item's f^p over n"
     )
     parser.add_argument("--plot", type=Path, metavar="FILE.png")
     options = parser.parse_args()

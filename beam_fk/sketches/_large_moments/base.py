@@ -53,7 +53,8 @@ class Base:
 
     def __init__(self, most: int, salt: np.uint64) -> None:
         self.depth, self._most, self._salt = 0, most, salt
-        self._hold(np.zeros(0, np.uint64), np.zeros(0, np.int64))
+        self._table, self._size = Updates(np.zeros(0, np.uint64), np.zeros(0, np.int64)), 0
+        self._index: NDArray[np.int32] | None = None
 
     @property
     def keys(self) -> Keys:
@@ -102,12 +103,10 @@ class Base:
         self._hold(keys, counts)
 
     def _hold(self, keys: Keys, counts: Ints) -> None:
-        self._table, self._size = Updates(keys, counts), len(keys)
-        self._index: NDArray[np.int32] | None = None
+        self._table, self._size, self._index = Updates(keys, counts), len(keys), None
 
     def _make_room(self) -> None:
         spare = min(self._size // 2 + 64, self._most - self._size)
-        held = self.keys, self.counts
-        self._table = Updates(*(np.append(each, np.zeros(spare, each.dtype)) for each in held))
+        self._table = Updates(np.pad(self.keys, (0, spare)), np.pad(self.counts, (0, spare)))
         self._index = empty_index(self._size + spare)
         reindex(self._index, self._table.keys, self._size)

@@ -20,8 +20,7 @@ SURPRISE = 3.0
 # A few items that each have this share of F_p are *settled*: they get bounds, not a variance.
 _SETTLED_SHARE = 1 / 100
 _MOST_SETTLED = 8
-# The mean square root of a surprise, which is exponentially distributed.
-_USUAL = np.sqrt(np.pi) / 2
+# Sums of powers are right to about this, which matters where nothing else is in doubt.
 _ROUNDING = 1 + np.array([0, -1e-12, 1e-12])
 
 
@@ -175,10 +174,7 @@ def phantoms(counts: Floats, copies: Floats, above: _Above, evidence: Evidence) 
 def _settled(counted: Counted, above: _Above) -> _Part:
     counts = np.maximum(counted.counts, counted.known)
     exposures = np.where(counted.known > 0, 0, counted.exposures)
-    # One item can be as unlucky as SURPRISE allows, but not several at once.
-    risks = above.power.step(counts) * np.sqrt(exposures)
-    alone = np.fmin(np.sqrt((risks**2).sum()) / risks.sum(), 1)
-    hidden = hidden_copies(exposures, (_USUAL + alone * (np.sqrt(SURPRISE) - _USUAL)) ** 2)
+    hidden = hidden_copies(exposures, SURPRISE)
     likely = counts + np.minimum(counted.excess, hidden)
     least, value, most = (above.of(each).sum() for each in (counts, likely, counts + hidden))
     return _Part(value, 0.0, most - value, value - least)

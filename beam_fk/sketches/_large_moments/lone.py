@@ -4,6 +4,7 @@ Such a sample is one word, its *signature*: the top bits of its item's hash, the
 All else is the same for the samples of one row, and is kept once for that row.
 """
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -122,19 +123,21 @@ class Lone:
         self.starts, self.scales = np.searchsorted(rows, self.starts), self.scales / chances
         self._indexed = None
 
-    def tidy(self) -> None:
-        """Close the gaps that samples left when they were seen again."""
+    def without_gaps(self) -> "Lone":
+        """Return these samples less those that were seen again. A query changes nothing."""
+        tidy, words = copy.copy(self), self.words[: self.size]
+        if not words.all():
+            tidy.keep(words != 0)
+        return tidy
+
+    def close_row(self) -> None:
         if not (words := self.words[: self.size]).all():
             self.keep(words != 0)
-
-    def sort_open_row(self) -> None:
-        self.tidy()
         self.words[self.starts[-1] : self.size].sort()
         self._indexed = None
 
     def write(self, writer: Writer) -> None:
         """Each row goes out in order, as gaps, so that the top bits of a signature cost nothing."""
-        self.tidy()
         words, sizes = self.words[: self.size].copy(), self.sizes
         words[self.starts[-1] :].sort()
         numbers = (words >> np.repeat(64 - self.bits, sizes).astype(np.uint64)).view(np.int64)

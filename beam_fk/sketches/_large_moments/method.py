@@ -29,7 +29,7 @@ from beam_fk.sketches._toolkit import Ints, Keys, Reader, Writer, derive, frozen
 _STEEPEST = 6.0
 # A row has this many picks for each n^(1−2/p)/(p³·ε^1.5). With fewer, three hidden items leave a
 # half-width above 1.5ε. A larger p needs fewer, as the items that matter have few copies to lose.
-_PICKS = 81
+_PICKS = 110
 _FEWEST_PICKS = 256
 # Here the growth stops, at a few hundred megabytes, and intervals widen instead.
 _MOST_PICKS = 1 << 20
@@ -118,8 +118,8 @@ class SampledState:
         self.samples.open_row(picks, self._design.signature_bits(self.samples.lone, picks))
 
     def moment(self, p: float) -> Estimate:
-        lone, exposure, held = self.samples.lone, self.samples.exposure, self.samples.repeats.held
-        lone.tidy()
+        lone, exposure = self.samples.lone.without_gaps(), self.samples.exposure
+        held = self.samples.repeats.held
         counted = Counted(
             held.counts.astype(float),
             held.excess / PARTS,
@@ -144,8 +144,8 @@ class SampledState:
         names, exposure, held = self.leaders.names, self.samples.exposure, self.samples.repeats.held
         born = _look_up(names.keys, held.keys, held.born + 1) - 1
         counts = np.maximum(_look_up(names.keys, held.keys, held.counts), 1)
-        # Of a thousand leaders, hardly one should exceed its bound.
         exposures = np.where(born < 0, exposure.now, exposure.before(np.maximum(born, 0)))
+        # Of a thousand leaders, hardly one should exceed its bound.
         hidden = hidden_copies(exposures, 3 * SURPRISE)
         # A signature that is not the whole hash may have been another item's.
         doubted = (counts > 1) & self.samples.lone.are_short
@@ -165,7 +165,7 @@ class SampledState:
         self.base.write(writer)
         samples.exposure.write(writer)
         writer.varint(samples.room)
-        samples.lone.write(writer)
+        samples.lone.without_gaps().write(writer)
         samples.repeats.write(writer)
         self.leaders.write(writer)
 
@@ -176,7 +176,7 @@ class SampledState:
     def _next_row(self) -> None:
         samples, picks = self.samples, picks_for(self._parameters, self.base.distinct)
         self.leaders.raise_floor(samples.repeats)
-        samples.lone.sort_open_row()
+        samples.lone.close_row()
         samples.exposure.next_row(self._design.judge(samples, Budget(picks, self.base.distinct)))
         self.open_row(picks)
 

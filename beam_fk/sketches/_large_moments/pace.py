@@ -22,6 +22,7 @@ class Paces(NamedTuple):
 
 
 def paces_of(strengths: Floats, ages: Floats) -> Floats:
+    """Return the highest λ at which each sample keeps pace, given its C·δ and its q."""
     return strengths / ages
 
 

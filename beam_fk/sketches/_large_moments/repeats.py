@@ -40,7 +40,7 @@ class Counters(NamedTuple):
     marks: Ints  # the counted copies before the marked one, or minus how far it is before them
 
     def take(self, rows: Ints | slice) -> "Counters":
-        return Counters(*(column[rows] for column in self))
+        return Counters._make(column[rows] for column in self)
 
 
 @inline
@@ -84,8 +84,8 @@ class Repeats:
         """Make room for at least one more, and return the index of the keys."""
         if self.size == len(self.table.keys):
             spare = self.size // 2 + 64
-            columns = (np.concatenate([each, np.zeros(spare, each.dtype)]) for each in self.table)
-            self.table, self._slots = Counters(*columns), None
+            self.table = Counters._make(np.pad(each, (0, spare)) for each in self.table)
+            self._slots = None
         if self._slots is None:
             self._slots = empty_index(len(self.table.keys))
             reindex(self._slots, self.table.keys, self.size)

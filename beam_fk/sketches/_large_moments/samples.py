@@ -88,7 +88,7 @@ class Samples:
 
     def ages(self, born: Ints) -> Floats:
         """Return q: the rows that samples have lasted, the open one included."""
-        return self.exposure.row + 1.0 - born
+        return (self.exposure.row + 1 - born).astype(float)
 
     def lone_paces(self) -> Paces:
         """One pace for each row."""

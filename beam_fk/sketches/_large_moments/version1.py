@@ -58,7 +58,7 @@ class OldRows(NamedTuple):
         require(((born >= 0) & (born < len(self.slack))).all(), "rows")
         require((counts > 0).all() and (unnamed >= 0).all(), "counters")
         missed = np.minimum(waits[0] * (self.strides[born] - 1) * (born > 0), counts / 20)
-        likely = counts + missed + np.minimum(unnamed, counts)
+        likely = counts.astype(float) + missed + np.minimum(unnamed, counts)
         blind_spot = min(self.lost + max(self.passed, waits[1]), self.position)
         return OldFinder(keys, counts, likely, self.slack[born] + unnamed, blind_spot)
 

@@ -11,13 +11,7 @@ import math
 import numpy as np
 
 from beam_fk.sketches._large_moments import FULL_BITS, Budget, Lone, Paces, Samples, rate_for
-from beam_fk.sketches._toolkit import (
-    Bools,
-    Floats,
-    kernel,
-    toss,
-    uniform,
-)
+from beam_fk.sketches._toolkit import Bools, Floats, kernel, toss, uniform
 
 # The samplers of each scale that are busy when a row begins, for each pick of that row.
 _BUSY = 1.5

@@ -13,7 +13,7 @@ def run(matrix, budget):
     for row in matrix:
         samples.open_row(len(row), FULL_BITS)
         samples.scan(Updates(frozen(row.astype(np.uint64)), frozen(np.ones(len(row), int))), 0)
-        samples.lone.sort_open_row()
+        samples.lone.close_row()
         rates.append(samplers.drop(samples, budget))
         samples.exposure.next_row(rates[-1])
     return samples, rates
