@@ -119,7 +119,9 @@ class Sketch:
             below: an item is rare if its |f| is less than this. `rare(2)` counts those seen once.
         """
         state, below = self._asked("rare"), checks.check_count("below", below, 1)
-        return state.sum_of(lambda sizes: (sizes < below) * 1.0) if below > 1 else exactly(0)
+        return (
+            state.sum_of(lambda sizes: (sizes < below).astype(float)) if below > 1 else exactly(0)
+        )
 
     def heavy_hitters(self, k: int = 10, among: Any = None) -> list[HeavyHitter]:
         """Return up to k items, the largest |count| first.

@@ -46,14 +46,14 @@ class _Strata(NamedTuple):
 
     def deviation(self, weights: Floats, items: float, noise: Floats) -> float:
         spread = np.square(weights) @ (self.shares * items + noise) / (weights @ self.shares) ** 2
-        return math.sqrt(max(spread - items, 0))
+        return math.sqrt(max(float(spread) - items, 0))
 
 
 def distinct(summary: Summary) -> Measured:
     """Count the items of a sketch that has traces. No order or merge can change the result."""
     depth = summary.depth
     strata = _Strata(np.append(_SHARES[:depth], 0.5**depth), TRACE_BITS * summary.layout.width)
-    tail = np.count_nonzero(summary.levels >= depth)
+    tail = float(np.count_nonzero(summary.levels >= depth))
     counts = np.append(_items_behind(summary.linear(depth).traces), tail)
     items = max(tail, 1) * 2.0**depth
     for _ in range(_ROUNDS):

@@ -112,8 +112,8 @@ def _count_hits(
         places[j] = numbers[_U(8) * bucket_of(hashes[i], len(tags)) + first_place(matched[i])]
     for j in range(count):
         i, entry = suspects[j], entries[places[j]]
-        if matched[i] and entry.key == block[i] and entry.kind:
-            entry.seen += weights[i] if len(weights) else 1
+        if matched[i] and entry["key"] == block[i] and entry["kind"]:
+            entry["seen"] += weights[i] if len(weights) else 1
         else:
             put_off[waiting] = i
             waiting += _U(1)
@@ -248,19 +248,20 @@ def ingest(
                 sizes[level] += 1
                 insert(pool, hashed, number)
                 entry = pool.entries[number]
-                entry.key, entry.seen, entry.start, entry.size, entry.kind = keys[row], 0, 0, 0, 0
-                entry.level = level_of(hashed, DEEPEST)
-                entry.exact = floor == 0
+                entry["key"], entry["seen"] = keys[row], 0
+                entry["start"], entry["size"], entry["kind"] = 0, 0, 0
+                entry["level"] = level_of(hashed, DEEPEST)
+                entry["exact"] = floor == 0
             entry = pool.entries[number]
             source, size = (starts[row], stops[row] - starts[row]) if len(data) else (0, 0)
-            if not entry.kind and size <= longest:
+            if not entry["kind"] and size <= longest:
                 if used + size > len(pool.arena):
                     return ARENA_FULL, first, j, waiting, entries, used
                 for offset in range(size):
                     pool.arena[_U(used + offset)] = data[_U(source + offset)]
-                entry.start, entry.size, entry.kind = used, size, kinds[row]
+                entry["start"], entry["size"], entry["kind"] = used, size, kinds[row]
                 used += size
-            entry.seen += weight
+            entry["seen"] += weight
 
         first += BLOCK
         if first >= len(keys):

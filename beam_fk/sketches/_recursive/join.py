@@ -18,7 +18,7 @@ def join_size(left: Reading, right: Reading) -> Estimate:
         value += terms.sum()
         variance += np.square(known.listed * read.deviations).sum()
         by_level = np.bincount(read.levels, terms, len(shrinkages))[: len(shrinkages)]
-        bias += np.abs(by_level) @ shrinkages
+        bias += float(np.abs(by_level) @ shrinkages)
     for level in range(min(left.summary.depth, right.summary.depth)):
         x, y = (side.residual.planes[level].astype(np.float64) for side in (left, right))
         product = (x * y).sum() / ROWS

@@ -18,18 +18,18 @@ _SAMPLE, _SAMPLE_BYTES = 256, 16 << 10
 
 
 def names_to_hold(column: Column, seen: Ints) -> Column:
-    return _within(column, seen, column.rows, _IN_MEMORY)
+    return _within(column, seen, [(column.rows, _IN_MEMORY)])
 
 
 def names_to_store(column: Column, seen: Ints, counters: Counters) -> Column:
-    """Values that cost more than their keys are stored only if the item could be listed as hot."""
+    """Values that cost more than their keys get half the room, unless their items may be hot."""
     if not len(column.data):
         return column
-    column = _within(column, seen, column.rows, _STORED_IF_CHEAP)
+    column = _within(column, seen, [(column.rows, _STORED_IF_CHEAP)])
     if not counters.depth or _are_cheap(column):
         return column
     hot = np.count_nonzero(np.abs(seen) >= PLAUSIBLE * counters.noise()[0])
-    return _within(column, seen, int(hot), _STORED)
+    return _within(column, seen, [(int(hot), _STORED), (column.rows // 2, _STORED // 2)])
 
 
 def _are_cheap(column: Column) -> bool:
@@ -40,17 +40,17 @@ def _are_cheap(column: Column) -> bool:
     return len(writer.data) <= _CHEAP * sample.rows
 
 
-def _within(column: Column, seen: Ints, items: int, budget: int) -> Column:
-    """Forget the lightest values, but for the first `items` as far as they fit the budget."""
+def _within(column: Column, seen: Ints, limits: list[tuple[int, int]]) -> Column:
+    """Forget the lightest values. One stays if it ranks within some limit of (items, bytes)."""
     sizes = column.sizes
-    if column.rows <= items and sizes.sum() <= budget:
+    if any(column.rows <= items and sizes.sum() <= budget for items, budget in limits):
         return column
     weights = np.abs(seen).view(np.uint64)
     order, forget = order_of(weights.max(initial=0) - weights), sizes > LONGEST_NAME
     spent = (sizes * ~forget)[order].cumsum()
     named = max(
-        min(_HEAVIEST, np.searchsorted(spent, MOST_NAME_BYTES, "right")),
-        min(items, np.searchsorted(spent, budget, "right")),
+        min(items, int(np.searchsorted(spent, budget, "right")))
+        for items, budget in [(_HEAVIEST, MOST_NAME_BYTES), *limits]
     )
     forget[order[named:]] = True
     return column.without(forget & (sizes > 0))

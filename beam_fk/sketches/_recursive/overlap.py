@@ -79,7 +79,7 @@ def _unmatched(side: Answers, other: Answers, items: Estimate) -> Estimate:
     light = max(terms.sum() - fit.shift, 0)
 
     margin = Z * math.sqrt(fit.variance + single_noise)
-    margin += side.sample.heaviest_rows(crowd, skipped=np.count_nonzero(single) + len(nameless))
+    margin += side.sample.heaviest_rows(crowd, skipped=int(single.sum()) + len(nameless))
     lower = max(sure + max(light - margin, 0) - Z * math.sqrt(single_noise), items.lower)
     upper = min(sure + light + margin + open_rows, whole.upper)
     if reading.complete.all():

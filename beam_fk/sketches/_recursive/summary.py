@@ -107,8 +107,8 @@ class _Side(NamedTuple):
     @classmethod
     def of(cls, summary: Summary) -> "_Side":
         candidates, complete = summary.candidates, summary.counters.complete()
-        arrays = candidates.keys, candidates.weights, candidates.column.kinds, summary.exact
-        return cls(*map(frozen, (*arrays, complete)))
+        keys, seen, kinds = candidates.keys, candidates.weights, candidates.column.kinds
+        return cls(frozen(keys), frozen(seen), frozen(kinds), frozen(summary.exact), complete)
 
 
 @kernel

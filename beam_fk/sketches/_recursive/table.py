@@ -34,7 +34,7 @@ class Table:
     def __init__(self, summary: Summary) -> None:
         self.counters, self._width = summary.counters.copy(), summary.layout.width
         self._quotas = Quotas(*np.zeros((3, DEEPEST + 1), np.int64))
-        self._deletions, self._signed = 0, False
+        self._size, self._deletions, self._signed = 0, 0, False
         column = summary.candidates.column
         entries = np.empty(column.rows, ENTRY)
         entries["key"], entries["seen"] = column.keys, summary.candidates.weights
