@@ -8,17 +8,23 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from beam_fk import sketches
+    from beam_fk._notebook import profile
     from beam_fk.sketches import ProfileResult
     from beam_fk.transforms import (
+        Distinct,
         Entropy,
         HeavyHitters,
+        JoinSize,
         MergeSketches,
         Moment,
         Profile,
         ReadSketches,
+        ReadTables,
         Sketch,
         SketchCombineFn,
+        SkewedJoin,
         SplitTable,
+        ToRows,
         WriteSketches,
     )
 

@@ -1,5 +1,6 @@
 """Runs the README's and the docs' snippets, and follows their links."""
 
+import inspect
 import re
 import shlex
 import shutil
@@ -9,6 +10,8 @@ from pathlib import Path
 
 import pytest
 
+import beam_fk as fk
+from docs import make_reference
 from tests.cli.command import run
 
 ROOT = Path(__file__).parents[1]
@@ -67,3 +70,22 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)$", path.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_reference_is_what_the_docstrings_say():
+    assert make_reference.PAGE.read_text() == make_reference.page(), "python -m docs.make_reference"
+
+
+def test_every_argument_of_a_public_name_is_explained():
+    unexplained = []
+    for package in (fk, fk.sketches):
+        for name in package.__all__:
+            thing = getattr(package, name)
+            forms = [getattr(thing, form) for form in make_reference.FORMS if hasattr(thing, form)]
+            if not callable(thing) or hasattr(thing, "_fields") or thing is fk.sketches.Sketch:
+                continue
+            for form in forms or [thing]:
+                explained = set(re.findall(r"\w+", " ".join(make_reference.parts(form)[1])))
+                absent = inspect.signature(form).parameters.keys() - explained
+                unexplained += [f"{form.__qualname__}: {each}" for each in absent]
+    assert unexplained == []

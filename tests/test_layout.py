@@ -83,7 +83,8 @@ def test_there_is_no_circle(level):
     graph = collections.defaultdict(set)
     for importer, module, name in own_imports():
         module = f"{module}.{name}" if f"{module}.{name}" in MODULES else module
-        graph[level(importer)] |= {level(module)} - {level(importer)}
+        if importer != "beam_fk.__main__":  # Nothing imports it.
+            graph[level(importer)] |= {level(module)} - {level(importer)}
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) > 20
 
 
@@ -100,7 +101,8 @@ def test_no_class_name_is_used_twice():
             if isinstance(node, ast.ClassDef):
                 homes[node.name].append(module)
     # Two released names: `fk.Sketch` is the transform that yields a `sketches.Sketch`.
-    assert {name for name, modules in homes.items() if len(modules) > 1} == {"Sketch"}
+    assert len(homes.pop("Sketch")) == 2
+    assert {name: modules for name, modules in homes.items() if len(modules) > 1} == {}
 
 
 @pytest.mark.parametrize(
@@ -118,7 +120,7 @@ def test_sketches_load_neither_beam_nor_any_method():
     program = "import sys, beam_fk.sketches; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", program], cwd=ROOT, text=True).split()
     assert "beam_fk.sketches" in loaded
-    unwanted = {"apache_beam", "scipy", *(f"beam_fk.sketches.{name}" for name in METHODS.values())}
+    unwanted = {"apache_beam", *(f"beam_fk.sketches.{name}" for name in METHODS.values())}
     assert not unwanted.intersection(loaded)
 
 

@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from beam_fk.transforms._columns import SplitTable
     from beam_fk.transforms._combining import SketchCombineFn
+    from beam_fk.transforms._joins import JoinSize, SkewedJoin
     from beam_fk.transforms._queries import (
+        Distinct,
         Entropy,
         HeavyHitters,
         MergeSketches,
@@ -19,6 +21,8 @@ if TYPE_CHECKING:
         Sketch,
     )
     from beam_fk.transforms._storing import ReadSketches, WriteSketches
+    from beam_fk.transforms._tables import ReadTables
+    from beam_fk.transforms._to_rows import ToRows
 
 __all__ = [
     "Distinct",

@@ -1,6 +1,6 @@
 """The transforms for Beam YAML, where rows go in and rows come out.
 
-A pipeline names these classes in a provider of `type: python`; docs/transforms.md has an example.
+A pipeline names these classes in a provider of `type: python`; docs/yaml.md has an example.
 """
 
 # Beam finds no schema in the spelling `X | None`.
@@ -8,21 +8,23 @@ A pipeline names these classes in a provider of `type: python`; docs/transforms.
 
 import operator
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, Optional
+from typing import Any, ClassVar, Literal, Optional
 
 import apache_beam as beam
 from apache_beam.typehints.row_type import RowTypeConstraint
 from apache_beam.typehints.schemas import named_fields_from_element_type
 
 from beam_fk.sketches import from_bytes
-from beam_fk.transforms._queries import merge, queries
-from beam_fk.transforms._storing import io
+from beam_fk.transforms import _queries as queries
+from beam_fk.transforms import _storing as storing
+from beam_fk.transforms._to_rows import ToRows
 
 __all__ = [
     "Entropy",
     "HeavyHitters",
     "MergeSketches",
     "Moment",
+    "PerColumn",
     "Profile",
     "ReadSketches",
     "Sketch",
@@ -59,9 +61,10 @@ def _row_type(fields: _Fields) -> Any:
     return RowTypeConstraint.from_fields(fields).user_type
 
 
-def _hitter_fields(item: _Fields) -> _Fields:
+def _hitters_type(item: _Fields) -> Any:
     item_type = item[0][1] if len(item) == 1 else _row_type(item)
-    return [("item", Optional[item_type]), ("count", int), ("lower", int), ("upper", int)]
+    fields = [("item", Optional[item_type]), ("count", int), ("lower", int), ("upper", int)]
+    return Sequence[_row_type(fields)]  # type: ignore[misc]
 
 
 def _hitter_rows(hitters: Any, item: _Fields) -> list[beam.Row]:
@@ -126,6 +129,38 @@ class _OverRows(beam.PTransform):
         )
 
 
+class PerColumn(beam.PTransform):
+    """Profiles every column, and yields the flat rows of `ToRows`.
+
+    Args:
+        columns: the fields to profile; by default, all that can be counted.
+        by: the field, or fields, whose values each get their own profiles.
+        weight: the field of weights.
+        time: the field of event times.
+        window: the length of fixed windows, in seconds. It goes together with `time`.
+        rows: "profile" for a row of figures, or "heavy_hitters" for a row for each hot key.
+        **arguments: the other arguments of `Profile.PerColumn`.
+    """
+
+    def __init__(
+        self,
+        columns: Optional[_Names] = None,
+        by: Optional[_Names] = None,
+        weight: Optional[str] = None,
+        time: Optional[str] = None,
+        window: Optional[float] = None,
+        rows: Literal["profile", "heavy_hitters"] = "profile",
+        **arguments: Any,
+    ) -> None:
+        super().__init__()
+        named = {"by": by, "weight": weight, "time": time, "window": window}
+        self._profile = queries.Profile.PerColumn(columns, **named, **arguments)
+        self._to_rows = ToRows(rows)
+
+    def expand(self, rows: beam.PCollection) -> beam.PCollection:
+        return rows | self._profile | self._to_rows
+
+
 class Moment(_OverRows):
     """The frequency moment F_p of a column: value, lower, upper and exact."""
 
@@ -145,7 +180,7 @@ class HeavyHitters(_OverRows):
 
     @staticmethod
     def _answer_fields(item: _Fields) -> _Fields:
-        return [("heavy_hitters", Sequence[_row_type(_hitter_fields(item))])]  # type: ignore[misc]
+        return [("heavy_hitters", _hitters_type(item))]
 
     @staticmethod
     def _answer_values(answer: Any, item: _Fields) -> dict[str, Any]:
@@ -160,13 +195,12 @@ class Profile(_OverRows):
     @staticmethod
     def _answer_fields(item: _Fields) -> _Fields:
         moment: Any = _row_type([("p", float), *_ESTIMATE])
-        ((_, hitters),) = HeavyHitters._answer_fields(item)
         return [
             ("count", int),
             ("missing", int),
             ("moments", Sequence[moment]),
             ("entropy", Optional[_row_type(_ESTIMATE)]),
-            ("heavy_hitters", Optional[hitters]),
+            ("heavy_hitters", Optional[_hitters_type(item)]),
         ]
 
     @staticmethod
@@ -198,7 +232,7 @@ class Sketch(_OverRows):
 class MergeSketches(Sketch):
     """Merges the field sketch over all rows, or over those that agree in `by`."""
 
-    transform = merge.MergeSketches
+    transform = queries.MergeSketches
 
     def __init__(self, by: _Names = (), **arguments: Any) -> None:
         super().__init__("sketch", by, **arguments)
@@ -212,7 +246,7 @@ class WriteSketches(beam.PTransform):
 
     def __init__(self, prefix: str, column: str | None = None, shards: int = 1) -> None:
         super().__init__()
-        self._write = io.WriteSketches(prefix, column=column, shards=shards)
+        self._write = storing.WriteSketches(prefix, column=column, shards=shards)
 
     def expand(self, rows: beam.PCollection) -> beam.PCollection:
         _fields(rows, "sketch")
@@ -233,9 +267,9 @@ class ReadSketches(beam.PTransform):
 
     def __init__(self, pattern: str, column: str | None = None) -> None:
         super().__init__()
-        self._read = io.ReadSketches(pattern, column=column)
+        self._read = storing.ReadSketches(pattern, column=column)
 
-    def expand(self, begin: Any) -> beam.PCollection:
+    def expand(self, begin: beam.pvalue.PBegin) -> beam.PCollection:
         row_type = RowTypeConstraint.from_fields([("key", Any), ("sketch", bytes)])
         to_row = beam.MapTuple(lambda key, sketch: beam.Row(key=key, sketch=sketch.to_bytes()))
         return begin | self._read | "ToRows" >> to_row.with_output_types(row_type)

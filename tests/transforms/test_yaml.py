@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 import apache_beam as beam
+import pyarrow.parquet as pq
 import pytest
 from apache_beam.yaml.yaml_transform import expand_pipeline
 
@@ -28,8 +29,8 @@ def over_rows(*steps):
 
 
 def test_the_example_in_the_manual(caplog):
-    page = (Path(__file__).parents[2] / "docs" / "transforms.md").read_text()
-    (example,) = re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)
+    page = (Path(__file__).parents[2] / "docs" / "yaml.md").read_text()
+    _, example = re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)
     with caplog.at_level(logging.INFO), pipeline() as root:
         expand_pipeline(root, example)
     rows = [json.loads(line) for line in caplog.messages if line.startswith('{"port"')]
@@ -63,3 +64,20 @@ def test_sketches_are_stored_read_and_merged(tmp_path):
 def test_an_unknown_field_lists_the_others():
     with pytest.raises(ValueError, match="shop, buyer, item, units"):
         over_rows(fk_yaml.Entropy("seller"))
+
+
+def test_every_column_goes_to_a_file_as_the_manual_shows(tmp_path, monkeypatch):
+    page = (Path(__file__).parents[2] / "docs" / "yaml.md").read_text()
+    monkeypatch.chdir(tmp_path)
+    with pipeline() as root:
+        expand_pipeline(root, re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)[0])
+    rows = pq.read_table(next(tmp_path.glob("profile*"))).to_pylist()
+    assert sorted((row["column"], row["count"], row["distinct"]) for row in rows) == [
+        ("port", 3, 2),
+        ("src", 3, 2),
+    ]
+
+
+def test_hot_keys_are_rows_too():
+    rows = over_rows(fk_yaml.PerColumn("buyer", by="shop", rows="heavy_hitters")).values
+    assert sorted((row.key, row.item, row.count) for row in rows) == [("x", "a", 2), ("y", "b", 1)]
