@@ -16,7 +16,6 @@ pieces, which `Input.tables` reads here and `read_piece` on a worker.
 import importlib
 from typing import TYPE_CHECKING
 
-from beam_fk._reading.flags import add_read_arguments
 from beam_fk._reading.settings import (
     DECIMAL_MARKS,
     FORMATS,
@@ -35,8 +34,7 @@ if TYPE_CHECKING:
     from beam_fk._reading.notices import Findings, Notice, summary
     from beam_fk._reading.piece import Piece
     from beam_fk._reading.plan import plan_input
-    from beam_fk._reading.progress import Progress
-    from beam_fk._reading.transform import ReadInput, all_notes, skipped_rows
+    from beam_fk._reading.progress import ReadProgress
 
 __all__ = [
     "DECIMAL_MARKS",
@@ -48,17 +46,13 @@ __all__ = [
     "Notice",
     "Paths",
     "Piece",
-    "Progress",
-    "ReadInput",
     "ReadOptions",
-    "add_read_arguments",
-    "all_notes",
+    "ReadProgress",
     "input_error_in",
     "patterns_in",
     "plan_input",
     "printable",
     "read_piece",
-    "skipped_rows",
     "summary",
     "with_flags",
 ]
@@ -68,12 +62,9 @@ _HOMES = {
     "Input": "input",
     "Notice": "notices",
     "Piece": "piece",
-    "Progress": "progress",
-    "ReadInput": "transform",
-    "all_notes": "transform",
+    "ReadProgress": "progress",
     "plan_input": "plan",
     "read_piece": "input",
-    "skipped_rows": "transform",
     "summary": "notices",
 }
 

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from beam_fk._reading.notices import Findings, Notice
 from beam_fk._reading.piece import Piece
-from beam_fk._reading.progress import Progress
+from beam_fk._reading.progress import ReadProgress
 from beam_fk._reading.settings import InputError
 
 
@@ -25,7 +25,7 @@ class Input:
     """Each with its file's name."""
     pieces: list[Piece]
     skip_bad_rows: bool
-    progress: Progress
+    progress: ReadProgress
     held: contextlib.ExitStack
     """The copies of pipes, and the counts of progress."""
     findings: Findings = dataclasses.field(default_factory=Findings)
@@ -53,7 +53,7 @@ class Input:
 
 
 def read_piece(
-    index: int, piece: Piece, findings: Findings, progress: Progress, skip_bad_rows: bool
+    index: int, piece: Piece, findings: Findings, progress: ReadProgress, skip_bad_rows: bool
 ) -> Iterator[pa.Table]:
     """The tables, none of them empty, of the piece with this place in the plan."""
     read = 0

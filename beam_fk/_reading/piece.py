@@ -13,7 +13,7 @@ from beam_fk._times import parse_times
 
 
 @dataclasses.dataclass(frozen=True)
-class Selection:
+class Projection:
     """The tables' columns, each with the file's columns that make it up."""
 
     parts: dict[str, list[str]]
@@ -30,7 +30,7 @@ class Piece:
     stop: int
     size: int
     """Its share of the file's bytes."""
-    selection: Selection
+    projection: Projection
     first: bool
     """Whether the input starts here."""
 
@@ -45,7 +45,7 @@ class Piece:
 
     def tables(self) -> Iterator[tuple[pa.Table, Rows]]:
         """Each table without its bad rows, and the batch that tells of those."""
-        parts = self.selection.parts
+        parts = self.projection.parts
         names = list(dict.fromkeys(name for names in parts.values() for name in names))
         for batch, rows in enumerate(self.rows(names)):
             table = pa.table({label: self._column(label, rows) for label in parts})
@@ -56,23 +56,20 @@ class Piece:
             yield table, rows
 
     def _column(self, label: str, rows: Rows) -> pa.Array:
-        selection = self.selection
-        name, *others = names = selection.parts[label]
+        projection = self.projection
+        name, *others = names = projection.parts[label]
         if others:
             fields = [str(position) for position in range(len(names))]
             return pa.StructArray.from_arrays([rows.columns[n] for n in names], fields)
-        if label == selection.weight:
-            weights, bad = parse_weights(rows.columns[name], selection.decimal)
+        if label == projection.weight:
+            weights, bad = parse_weights(rows.columns[name], projection.decimal)
             rows.reject(bad, name)
             return pa.array(weights)
-        if label == selection.time:
-            micros, bad = parse_times(rows.columns[name], selection.time_format)
+        if label == projection.time:
+            micros, bad = parse_times(rows.columns[name], projection.time_format)
             rows.reject(bad, name)
             return pa.array(micros, pa.timestamp("us", "UTC"))
         return rows.columns[name]
-
-    def describe(self, number: int, reason: str) -> str:
-        return f"{self.source.file.name}, {self.source.locate(self.start, number)}: {reason}"
 
     def locate(self, number: int) -> str:
         return self.source.locate(self.start, number)

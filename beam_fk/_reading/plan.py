@@ -13,8 +13,8 @@ from beam_fk._reading.common import WAITING_THREADS, File, Names, Source, is_rem
 from beam_fk._reading.detect import is_binary, open_source
 from beam_fk._reading.finding import Spool, find_files
 from beam_fk._reading.input import Input
-from beam_fk._reading.piece import Piece, Selection
-from beam_fk._reading.progress import Progress
+from beam_fk._reading.piece import Piece, Projection
+from beam_fk._reading.progress import ReadProgress
 from beam_fk._reading.settings import InputError, Paths, ReadOptions, patterns_in
 from beam_fk._times import settle_format
 
@@ -75,21 +75,21 @@ def plan_input(
             while label in labels.values() or (label in parts and role != "by" and not in_place):
                 label += "_"
             labels[role], parts[label] = label, wanted[name]
-        selection = Selection(parts, labels.get("weight"), labels.get("time"), options.decimal)
-        pieces = _pieces(catalog, selection, workers)
-        if selection.time:
-            time_format = options.time_format or _settle_time(pieces, selection.time)
+        projection = Projection(parts, labels.get("weight"), labels.get("time"), options.decimal)
+        pieces = _pieces(catalog, projection, workers)
+        if projection.time:
+            time_format = options.time_format or _settle_time(pieces, projection.time)
             pieces = [_with_time_format(piece, time_format) for piece in pieces]
         return Input(
             paths=[file.path for file in files],
             columns=profiled,
             by=labels.get("by"),
-            weight=selection.weight,
-            time=selection.time,
+            weight=projection.weight,
+            time=projection.time,
             notes=notes + catalog.notes,
             pieces=pieces,
             skip_bad_rows=options.skip_bad_rows,
-            progress=held.enter_context(Progress()),
+            progress=held.enter_context(ReadProgress()),
             held=held.pop_all(),
         )
 
@@ -122,18 +122,18 @@ def _open_all(
     return sources
 
 
-def _pieces(catalog: Catalog, selection: Selection, workers: int) -> list[Piece]:
+def _pieces(catalog: Catalog, projection: Projection, workers: int) -> list[Piece]:
     total = max(1, sum(source.file.size for source in catalog.sources))
     count = workers * math.ceil(total / workers / MAX_PIECE_BYTES)
-    wanted = list(dict.fromkeys(name for names in selection.parts.values() for name in names))
+    wanted = list(dict.fromkeys(name for names in projection.parts.values() for name in names))
     pieces: list[Piece] = []
     for source in catalog.sources:
         called = catalog.names_in(source, wanted)
-        parts = {label: [called[n] for n in names] for label, names in selection.parts.items()}
-        own, size = dataclasses.replace(selection, parts=parts), source.file.size
+        parts = {label: [called[n] for n in names] for label, names in projection.parts.items()}
+        own, size = dataclasses.replace(projection, parts=parts), source.file.size
         if pieces:
             source.share(pieces[-1].source)
-            own = pieces[-1].selection if own == pieces[-1].selection else own
+            own = pieces[-1].projection if own == pieces[-1].projection else own
         ranges = source.divide(min(-(-count * size // total), size // MIN_PIECE_BYTES))
         for at, (start, stop) in enumerate(ranges):
             share = (size + at) // len(ranges)
@@ -146,7 +146,7 @@ def _settle_time(pieces: list[Piece], label: str) -> str | None:
 
     def batches() -> Iterator[pa.Array]:
         for piece in pieces:
-            (name,) = piece.selection.parts[label]
+            (name,) = piece.projection.parts[label]
             yield from (rows.columns[name] for rows in piece.rows([name]))
 
     try:
@@ -154,10 +154,10 @@ def _settle_time(pieces: list[Piece], label: str) -> str | None:
     except InputError:
         raise
     except ValueError as error:
-        (name,) = pieces[0].selection.parts[label]
+        (name,) = pieces[0].projection.parts[label]
         raise InputError(f"{pieces[0].source.file.name}: in column {name!r}, {error}") from None
 
 
 def _with_time_format(piece: Piece, time_format: str | None) -> Piece:
-    selection = dataclasses.replace(piece.selection, time_format=time_format)
-    return dataclasses.replace(piece, selection=selection)
+    projection = dataclasses.replace(piece.projection, time_format=time_format)
+    return dataclasses.replace(piece, projection=projection)

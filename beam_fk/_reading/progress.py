@@ -6,13 +6,13 @@ import uuid
 _RUNS: dict[str, dict[int, tuple[int, int]]] = {}
 
 
-class Progress:
+class ReadProgress:
     """Copies in the launcher's process share their counts. Those elsewhere count nothing."""
 
     def __init__(self) -> None:
         self._run = uuid.uuid4().hex
 
-    def __enter__(self) -> "Progress":
+    def __enter__(self) -> "ReadProgress":
         _RUNS[self._run] = {}
         return self
 

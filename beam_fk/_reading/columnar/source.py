@@ -8,7 +8,7 @@ from typing import IO, ClassVar
 
 import pyarrow as pa
 
-from beam_fk._reading.columnar.types import Leaf, as_items, leaf_of, storage_of
+from beam_fk._reading.columnar.types import StoredField, as_items, storage_of, stored_field
 from beam_fk._reading.common import (
     BLOCK_BYTES,
     File,
@@ -35,7 +35,7 @@ class ColumnarSource(Source):
 
     def __init__(self, file: File) -> None:
         super().__init__(file)
-        self.leaves: dict[Path, Leaf] = {}
+        self.leaves: dict[Path, StoredField] = {}
         self.parts = 1
         with self.open() as raw:
             self._learn(self.schema(raw), ())
@@ -66,7 +66,7 @@ class ColumnarSource(Source):
                 name = dotted(path)
                 raise InputError(f"{self.file.name} has two columns called {name!r}; rename one")
             else:
-                self.leaves[path] = leaf_of(path, field)
+                self.leaves[path] = stored_field(path, field)
 
     def _name_index(self) -> None:
         tops = [path[0] for path in self.leaves]
@@ -109,7 +109,7 @@ class ColumnarSource(Source):
                 number += len(batch)
 
 
-def _column(batch: pa.RecordBatch, leaf: Leaf) -> pa.Array:
+def _column(batch: pa.RecordBatch, leaf: StoredField) -> pa.Array:
     column = batch.column(leaf.stored[0])
     for key in leaf.stored[1:]:
         column.validate()

@@ -26,7 +26,7 @@ def storage_of(kind: pa.DataType) -> pa.DataType:
     return storage_of(kind.storage_type) if isinstance(kind, pa.BaseExtensionType) else kind
 
 
-class Leaf(NamedTuple):
+class StoredField(NamedTuple):
     """A field that holds items, as the file has it."""
 
     stored: Path
@@ -36,14 +36,14 @@ class Leaf(NamedTuple):
     """If it holds pandas' periods."""
 
 
-def leaf_of(path: Path, field: pa.Field) -> Leaf:
+def stored_field(path: Path, field: pa.Field) -> StoredField:
     marks = field.metadata or {}
     number = marks.get(b"PARQUET:field_id", b"")
     field_id = int(number) if number.isdigit() else None
-    return Leaf(path, field_id, marks.get(WIDE_INTEGER), _period_frequency(field))
+    return StoredField(path, field_id, marks.get(WIDE_INTEGER), _period_frequency(field))
 
 
-def as_items(array: pa.Array, leaf: Leaf) -> pa.Array:
+def as_items(array: pa.Array, leaf: StoredField) -> pa.Array:
     _check(array)
     if leaf.wide_integer and array.type == pa.binary(16):
         return _integers(array, leaf.wide_integer == SIGNED)

@@ -48,7 +48,7 @@ class _Rules(NamedTuple):
     keeps_blanks: bool
 
 
-class Cells:
+class CsvCells:
     """The rows in some text that ends with a line end, without the blank ones.
 
     Unless the text is the `last`, a row whose quote is still open is left for the next text.

@@ -15,7 +15,7 @@ from beam_fk._reading.common import (
     index_names,
     is_utf8,
 )
-from beam_fk._reading.csv.cells import Cells, Dialect
+from beam_fk._reading.csv.cells import CsvCells, Dialect
 from beam_fk._reading.csv.header import Opening, Row
 from beam_fk._reading.settings import InputError, ReadOptions
 from beam_fk._times import quoted
@@ -29,7 +29,7 @@ _ROWS_JUDGED = 100
 
 
 @dataclasses.dataclass(frozen=True)
-class Layout:
+class CsvLayout:
     dialect: Dialect
     names: list[str]
     spare: int = 0
@@ -46,13 +46,13 @@ class Layout:
     """Whether nearly all of the first rows have the header's width."""
 
 
-LINES = Layout(Dialect(None), ["line"])
+LINES = CsvLayout(Dialect(None), ["line"])
 
 
-class _Reading(NamedTuple):
+class _Candidate(NamedTuple):
     """The first rows with one delimiter."""
 
-    layout: Layout
+    layout: CsvLayout
     rank: tuple[float, ...]
     rows: list[Row]
     opening: Opening
@@ -60,7 +60,9 @@ class _Reading(NamedTuple):
     """Its place among the rows."""
 
 
-def sniff(file: File, sample: Block, wanted: Sequence[str], options: ReadOptions) -> Layout | None:
+def sniff(
+    file: File, sample: Block, wanted: Sequence[str], options: ReadOptions
+) -> CsvLayout | None:
     """The layout that fits the sample best. None if the file has no rows."""
     hint = _EXCEL_HINT.match(sample.text)
     usual = _BY_SUFFIX.get(file.suffix, ",")
@@ -83,7 +85,7 @@ def sniff(file: File, sample: Block, wanted: Sequence[str], options: ReadOptions
             return None
         raise InputError(f"{file.name} starts with more blank lines than a table does; remove them")
     expected = ranked[0]
-    ranked.sort(key=lambda reading: reading.rank, reverse=True)
+    ranked.sort(key=lambda candidate: candidate.rank, reverse=True)
     best, *others = ranked
     if not wanted and best is not expected and (lone := _one_column(expected, best)):
         return lone
@@ -91,7 +93,7 @@ def sniff(file: File, sample: Block, wanted: Sequence[str], options: ReadOptions
     return _unrivalled(file, best.layout, rivals)
 
 
-def _one_column(whole: _Reading, split: _Reading) -> Layout | None:
+def _one_column(whole: _Candidate, split: _Candidate) -> CsvLayout | None:
     """A name above values such as `red;big` reads as well as a title above a table does."""
     first, at = whole.rows[0], split.header
     if whole.header or not at or any(len(row.cells) != 1 for row in whole.rows):
@@ -108,7 +110,7 @@ def _one_column(whole: _Reading, split: _Reading) -> Layout | None:
     return dataclasses.replace(whole.layout, notes=whole.layout.notes + (note,) * is_table)
 
 
-def _unrivalled(file: File, best: Layout, rivals: list[Layout]) -> Layout:
+def _unrivalled(file: File, best: CsvLayout, rivals: list[CsvLayout]) -> CsvLayout:
     if rivals and best.dialect.delimiter != _BY_SUFFIX.get(file.suffix):
         raise InputError(
             f"{file.name} could have its cells separated by {best.dialect.delimiter!r} or by "
@@ -119,9 +121,9 @@ def _unrivalled(file: File, best: Layout, rivals: list[Layout]) -> Layout:
 
 def _first_rows(file: File, sample: Block, plain: Dialect, skip: int) -> tuple[list[Row], Dialect]:
     def split(dialect: Dialect) -> list[Row]:
-        cells = Cells(sample.text, dialect, sample.last)
+        cells = CsvCells(sample.text, dialect, sample.last)
         if len(cells) < 2 and cells.bytes_used < _ROWS_JUDGED:  # A title with an open quote.
-            cells = Cells(sample.text, dialect, True)
+            cells = CsvCells(sample.text, dialect, True)
         if len(cells) and cells.widths[0] > MAX_COLUMNS:
             raise InputError(f"{file.name} has more columns than the limit of {MAX_COLUMNS:,}")
         chosen = ((cells.lines >= skip) & (cells.widths <= MAX_COLUMNS)).nonzero()[0]
@@ -147,12 +149,12 @@ def _try(
     wanted: Sequence[str],
     header: int | None,
     skip: int,
-) -> _Reading:
+) -> _Candidate:
     opening = Opening(rows)
     notes = []
     if header == 0:
         at, cells = 0, [""] * opening.used
-        layout = Layout(dialect, [], opening.usual - opening.used, header_line=rows[0].line)
+        layout = CsvLayout(dialect, [], opening.usual - opening.used, header_line=rows[0].line)
     else:
         at = 0 if header else opening.find_header(wanted)
         row = rows[at]
@@ -161,7 +163,7 @@ def _try(
         cells = (row.cells + [""] * width)[:width]
         spare = max(len(row.cells), opening.usual) - width if fits else 0
         text = LINE_END.split(sample.text[row.start :], 1)[0]
-        layout = Layout(dialect, [], spare, text, row.line + 1, row.start + len(text))
+        layout = CsvLayout(dialect, [], spare, text, row.line + 1, row.start + len(text))
         if not is_utf8(text):
             notes.append(WINDOWS_NOTE)
         if header is None:
@@ -180,10 +182,10 @@ def _try(
         notes=tuple(notes),
         regular=share >= 0.9,
     )
-    return _Reading(_settled(layout, sample, skip), rank, rows, opening, at)
+    return _Candidate(_settled(layout, sample, skip), rank, rows, opening, at)
 
 
-def _settled(layout: Layout, sample: Block, skip: int) -> Layout:
+def _settled(layout: CsvLayout, sample: Block, skip: int) -> CsvLayout:
     """The layout with what its width and its header say about blank lines and quotes."""
     dialect, width = layout.dialect, len(layout.names)
     # Python's csv module ends lines so on Windows, if the file was opened in the wrong way.

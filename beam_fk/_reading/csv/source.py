@@ -21,9 +21,9 @@ from beam_fk._reading.common import (
     repair,
     undecodable,
 )
-from beam_fk._reading.csv.cells import Cells
+from beam_fk._reading.csv.cells import CsvCells
 from beam_fk._reading.csv.cuts import row_start
-from beam_fk._reading.csv.layout import LINES, Layout
+from beam_fk._reading.csv.layout import LINES, CsvLayout
 from beam_fk._times import quoted
 
 _TOTALS = re.compile(r"\W*(grand |sub)?(totals?|sum|summe|gesamt)\W*", re.IGNORECASE)
@@ -49,7 +49,7 @@ class CsvSource(LineSource):
         super().__init__(file, encoding)
         self.use(LINES)
 
-    def use(self, layout: Layout) -> None:
+    def use(self, layout: CsvLayout) -> None:
         self.layout, self.notes, self.aliases = layout, list(layout.notes), dict(layout.aliases)
         self.paths = {name: (name,) for name in layout.names}
 
@@ -74,7 +74,7 @@ class _CsvParser(Parser):
 
     def parse(self, block: Block) -> Iterator[Rows]:
         text = self._open_row + block.text
-        cells = Cells(text, self._layout.dialect, block.last)
+        cells = CsvCells(text, self._layout.dialect, block.last)
         lines = cells.lines.astype(np.int64) + self._open_row_line
         empty = _EMPTY_LINES if self._layout.dialect.keeps_blanks else _EMPTY_ROWS
         notes = [
@@ -104,7 +104,7 @@ class _CsvParser(Parser):
             rows.notes += _totals(cells.row(np.flatnonzero(keep)[-1]))
         yield rows
 
-    def _fit(self, cells: Cells) -> np.ndarray:
+    def _fit(self, cells: CsvCells) -> np.ndarray:
         width = len(self._layout.names)
         fits = (cells.widths >= width) & (cells.widths <= width + self._layout.spare)
         for extra in range(width, width + self._layout.spare):
@@ -123,7 +123,7 @@ class _CsvParser(Parser):
             + " (if the file was misjudged, give `header=` or `delimiter=`)" * doubt
         )
 
-    def _repeated_headers(self, text: bytes, cells: Cells) -> list[int]:
+    def _repeated_headers(self, text: bytes, cells: CsvCells) -> list[int]:
         """Rows that are the header again, as where files were joined with `cat`."""
         header = self._layout.header
         if len(self._layout.names) == 1 or not header:  # A lone name may well be a value too.

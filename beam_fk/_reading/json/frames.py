@@ -25,7 +25,7 @@ _SPLIT_KEYS = ("data", "columns", "index")
 _CELLS = 1 << 20
 
 
-class Frame(NamedTuple):
+class JsonFrame(NamedTuple):
     records: Callable[[], Iterator[Record]]
     labels: Sequence[object]
     """The index, if there is one."""
@@ -33,7 +33,7 @@ class Frame(NamedTuple):
     """False if the object could as well be a single row."""
 
 
-def frame_in(document: Record) -> Frame | None:
+def frame_in(document: Record) -> JsonFrame | None:
     """The table that an object holds, if it has the shape of one."""
     if frame := _split(document) or _wrapped(document):
         return frame
@@ -41,11 +41,11 @@ def frame_in(document: Record) -> Frame | None:
     if inner and len(inner) == len(document):
         return _grid(list(document), inner)
     if len(document) > 1 and not inner and _are_labels(list(document)):
-        return Frame(lambda: ({"value": v} for v in document.values()), list(document), False)
+        return JsonFrame(lambda: ({"value": v} for v in document.values()), list(document), False)
     return None
 
 
-def _split(document: Record) -> Frame | None:
+def _split(document: Record) -> JsonFrame | None:
     """The columns' names, and each row as a list."""
     data, names, labels = (document.get(key) for key in _SPLIT_KEYS)
     if type(data) is not list or type(names) is not list or document.keys() - _SPLIT_KEYS:
@@ -56,21 +56,21 @@ def _split(document: Record) -> Frame | None:
     if len(set(keys)) < len(keys):
         return None
     index = labels if type(labels) is list and len(labels) == len(data) else ()
-    return Frame(lambda: (dict(zip(keys, row, strict=True)) for row in data), index)
+    return JsonFrame(lambda: (dict(zip(keys, row, strict=True)) for row in data), index)
 
 
-def _wrapped(document: Record) -> Frame | None:
+def _wrapped(document: Record) -> JsonFrame | None:
     """An array of objects, beside its schema or under a key of its own."""
     has_schema = document.keys() == {"schema", "data"} and type(document["schema"]) is dict
     if not has_schema and len(document) != 1:
         return None
     rows = document["data"] if has_schema else next(iter(document.values()))
     if type(rows) is list and (rows or has_schema) and all(type(row) is dict for row in rows):
-        return Frame(lambda: iter(rows), (), is_certain=has_schema)
+        return JsonFrame(lambda: iter(rows), (), is_certain=has_schema)
     return None
 
 
-def _grid(outer: list[str], inner: list[Record]) -> Frame | None:
+def _grid(outer: list[str], inner: list[Record]) -> JsonFrame | None:
     """An object of objects: by default columns, and else rows."""
     keys = list(inner[0])
     is_full = all(other.keys() == inner[0].keys() for other in inner[1:])
@@ -81,15 +81,15 @@ def _grid(outer: list[str], inner: list[Record]) -> Frame | None:
         return ({name: c.get(key) for name, c in zip(outer, inner, strict=True)} for key in keys)
 
     if _are_labels(keys):
-        return Frame(across, keys, is_certain=is_full and bool(keys))
+        return JsonFrame(across, keys, is_certain=is_full and bool(keys))
     if _are_labels(outer):
-        return Frame(lambda: iter(inner), outer)
+        return JsonFrame(lambda: iter(inner), outer)
     if not is_full or len(keys) < 2:
         return None
     if all(map(_has_one_type, inner)):
-        return Frame(across, keys, is_certain=False)
+        return JsonFrame(across, keys, is_certain=False)
     if len(outer) > 1 and all(map(_has_one_type, across())):
-        return Frame(lambda: iter(inner), outer, is_certain=False)
+        return JsonFrame(lambda: iter(inner), outer, is_certain=False)
     return None
 
 
@@ -112,7 +112,7 @@ def whole_text(file: File, encoding: str | None) -> bytes:
 class FrameSource(JsonSource):
     """The index is a column only for a user who asks for it."""
 
-    def __init__(self, file: File, encoding: str | None, frame: Frame) -> None:
+    def __init__(self, file: File, encoding: str | None, frame: JsonFrame) -> None:
         super().__init__(file)
         self._encoding, self._is_indexed = encoding, len(frame.labels) > 0
         self.learn(frame.records())

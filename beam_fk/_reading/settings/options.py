@@ -60,12 +60,6 @@ class ReadOptions:
 
             check_format(self.time_format)
 
-    @classmethod
-    def from_arguments(cls, arguments: object) -> "ReadOptions":
-        return cls(
-            **{f.name: getattr(arguments, f.name, f.default) for f in dataclasses.fields(cls)}
-        )
-
 
 def _delimiter(given: object) -> str:
     delimiter = _DELIMITER_NAMES.get(given.lower(), given) if isinstance(given, str) else ""

@@ -8,7 +8,7 @@ import pyarrow as pa
 from apache_beam.pvalue import PBegin, TaggedOutput
 from apache_beam.typehints.decorators import IOTypeHints
 
-from beam_fk._reading import Findings, Input, Notice, Piece, Progress, read_piece
+from beam_fk._reading import Findings, Input, Notice, Piece, ReadProgress, read_piece
 
 _FINDINGS = "findings"
 
@@ -52,7 +52,7 @@ class _Pieces(beam.DoFn):
 
 
 class _ReadPiece(beam.DoFn):
-    def __init__(self, progress: Progress, skip_bad_rows: bool) -> None:
+    def __init__(self, progress: ReadProgress, skip_bad_rows: bool) -> None:
         self._progress, self._skip_bad_rows = progress, skip_bad_rows
 
     def process(self, numbered: tuple[int, Piece]) -> Iterator[pa.Table]:
