@@ -1,55 +1,51 @@
+import collections
 import datetime as dt
-import uuid
+import os
 from decimal import Decimal
 
 import apache_beam as beam
 import fastavro
+import pandas as pd
 import pytest
+from apache_beam.io.filesystem import BeamIOError
+from apache_beam.io.filesystems import FileSystems
+from apache_beam.io.localfilesystem import LocalFileSystem
 from apache_beam.transforms import trigger, window
 
 import beam_fk as fk
 from beam_fk import sketches
-from beam_fk.transforms._storing.records import (
-    Record,
-    SketchFileError,
-    read_booleans,
-    read_file,
-    write_file,
-)
-from tests.transforms.harness import run, stamped, stream
+from beam_fk.sketches._store import Records, write_file
+from beam_fk.transforms._common import SketchCoder
+from beam_fk.transforms._storing import BEAM_FILES, pages
+from tests.transforms.harness import pipeline, run, stamped, stream
 
 DAY = 86_400
-KEYS = [
-    *(None, True, 1, 1.0, "1", b"1", "", 2**64, Decimal("1.10"), uuid.UUID(int=1), dt.time(1, 2)),
-    *(dt.date(2024, 2, 29), dt.datetime(2024, 1, 1), dt.datetime(2024, 1, 1, tzinfo=dt.UTC)),
-    *(dt.timedelta(days=1), ("long", 1), (), (None, (b"\xff", 0.5, False))),
-]
 
 
-def record(key=None, items=("a",), column="c"):
+def sketch_of(*items):
     sketch = sketches.create()
     sketch.update(list(items))
-    return Record(column, key, None, None, sketch)
+    return sketch
+
+
+def write(path, key=None, column="c", files=BEAM_FILES):
+    write_file(
+        str(path), [Records([column], [key], [None], [sketch_of(1).to_bytes()])], None, files
+    )
 
 
 def stored(folder):
-    return [r for path in sorted(folder.iterdir()) for r in read_file(str(path))]
+    return list(sketches.read(folder / "*"))
 
 
-def test_keys_keep_their_type(tmp_path):
-    write_file(str(tmp_path / "new" / "a.avro"), map(record, KEYS))
-    assert [repr(r.key) for r in stored(tmp_path / "new")] == list(map(repr, KEYS))
-
-
-def test_the_note_of_booleans_is_kept_and_sealed(tmp_path):
-    path = tmp_path / "a.avro"
-    write_file(str(path), [record()])
-    assert read_booleans(str(path)) is None
-    write_file(str(path), [record()], "paid")
-    assert (read_booleans(str(path)), len(stored(tmp_path))) == ("paid", 1)
-    path.write_bytes(path.read_bytes().replace(b"paid", b"said"))
-    with pytest.raises(SketchFileError, match="checksum"):
-        stored(tmp_path)
+def totals(folder):
+    """Add the files up as any Avro reader would."""
+    found = collections.Counter()
+    for path in folder.iterdir():
+        with open(path, "rb") as file:
+            for fields in fastavro.reader(file):
+                found[fields["key"]] += sketches.from_bytes(fields["sketch"]).count
+    return found
 
 
 def test_days_are_stored_apart_and_roll_up(tmp_path):
@@ -59,11 +55,8 @@ def test_days_are_stored_apart_and_roll_up(tmp_path):
     paths = sorted(run(events, stamped(), days, fk.Sketch.PerKey(), write).values)
     assert paths == sorted(map(str, tmp_path.iterdir()))
     assert paths[1].endswith("day-19700102T000000Z-19700103T000000Z-00000-of-00001.avro")
-    with open(paths[1], "rb") as file:
-        plain = min(fastavro.reader(file), key=lambda fields: fields["key"])
-    assert (plain["column"], plain["key"]) == ("parity", "x")
-    assert plain["window_start"] == dt.datetime(1970, 1, 2, tzinfo=dt.UTC)
-    assert sketches.from_bytes(plain["sketch"]).support() == {1: 1}
+    first = min(sketches.read(paths[1]), key=lambda record: record.key)
+    assert first[:3] == ("parity", "x", dt.datetime(1970, 1, 2, tzinfo=dt.UTC))
 
     rolled = run(
         fk.ReadSketches(tmp_path / "day*"),
@@ -90,41 +83,92 @@ def test_each_sketch_is_stored_once_with_its_own_window(tmp_path, window_fn, sta
     assert sorted(found, key=lambda start: start or 0) == starts
 
 
-@pytest.mark.parametrize(
-    "mode", [trigger.AccumulationMode.ACCUMULATING, trigger.AccumulationMode.DISCARDING]
-)
-def test_a_stream_of_panes_stores_each_item_once(tmp_path, mode):
-    events = stream([(1, ("x", 1)), (2, ("y", 1))], 5, [(6, ("x", 1))], 15, [(3, ("x", 1))], 18)
-    when = trigger.AfterWatermark(early=trigger.AfterCount(1), late=trigger.AfterCount(1))
-    windows = beam.WindowInto(window.FixedWindows(10), when, mode, allowed_lateness=20)
-    run(events, windows, fk.Sketch.PerKey(), fk.WriteSketches(tmp_path / "s"))
-    counts = [sum(r.sketch.count for r in stored(tmp_path) if r.key == key) for key in "xy"]
-    assert counts == [3, 1]
+def test_stored_keys_keep_their_type_and_merge_as_items_do(tmp_path):
+    times = [pd.Timestamp(n, tz="UTC") for n in (1, 2)]
+    keys = [True, 7, 7.0, Decimal("1.10"), Decimal("1.1"), [1, "a"], (1, "a"), *times]
+    run([(key, sketch_of(1)) for key in keys], fk.WriteSketches(tmp_path / "s", shards=3))
+    merged = run(fk.ReadSketches(tmp_path / "*"), fk.MergeSketches.PerKey()).values
+    counts = {key: sketch.count for key, sketch in merged}
+    assert counts == {True: 1, 7: 2, Decimal("1.1"): 2, (1, "a"): 2, times[0]: 1, times[1]: 1}
+    assert len(merged) == len(counts)
+    assert any(key is True for key in counts)
 
 
-def test_a_stream_through_the_stateful_stage_is_stored(tmp_path):
-    windows = beam.WindowInto(window.FixedWindows(10), allowed_lateness=20)
-    events = stream([(1, "a")], 15, [(2, "a"), (21, "b")])
-    run(events, windows, fk.Sketch.Globally(method="game"), fk.WriteSketches(tmp_path / "s"))
-    assert [r.sketch.support() for r in stored(tmp_path)] == [{"a": 2}, {"b": 1}]
+def test_the_sketches_of_columns_are_stored_by_column_and_other_pairs_as_keys(tmp_path):
+    rows = [{"shop": "n", "a": 1, "b": 2}, {"shop": "s", "a": 1, "b": 2}]
+    with pipeline() as root:
+        columns = root | beam.Create(rows) | fk.Sketch.PerColumn(["a", "b"], by="shop")
+        merged = columns | beam.Reshuffle() | fk.MergeSketches.PerKey()
+        _ = merged | "columns" >> fk.WriteSketches(tmp_path / "columns")
+        pairs = root | "pairs" >> beam.Create([(("a", "n"), 1)]) | fk.Sketch.PerKey()
+        _ = pairs | "keys" >> fk.WriteSketches(tmp_path / "keys")
+    found = sorted((r.column, r.key) for r in sketches.read(tmp_path / "columns*"))
+    assert found == [("a", "n"), ("a", "s"), ("b", "n"), ("b", "s")]
+    assert [r[:2] for r in sketches.read(tmp_path / "keys*")] == [(None, ("a", "n"))]
 
 
-def test_a_running_sketch_replaces_its_file(tmp_path):
-    events = stream([(1, "a")], 10, [(11, "a")], 20, [(21, "b")], 30)
-    run(events, fk.Sketch.Globally(emit_every=10), fk.WriteSketches(tmp_path / "s"))
-    assert [r.sketch.support() for r in stored(tmp_path)] == [{"a": 2, "b": 1}]
+def test_the_coder_carries_marks_and_reads_what_has_none():
+    sketch, coder = sketch_of("a"), SketchCoder()
+    assert coder.encode(sketch) == sketch.to_bytes()
+    sketch.internal.marks = (b"", b"one")
+    back = coder.decode(coder.encode(sketch))
+    assert (back.support(), back.internal.marks) == ({"a": 1}, (b"", b"one"))
 
 
-def test_a_restarted_stream_adds_to_a_window(tmp_path):
+@pytest.mark.parametrize("emit_every", [None, 2])
+def test_each_launch_of_one_graph_adds_to_a_window(tmp_path, emit_every):
+    root = pipeline(streaming=True)
+    _ = (
+        root
+        | stream([(1, "a"), (5, "a")])
+        | beam.WindowInto(window.FixedWindows(10))
+        | fk.Sketch.Globally(emit_every=emit_every)
+        | fk.WriteSketches(tmp_path / "s")
+    )
+    graph = root.to_runner_api()
     for _ in range(2):
-        windows = beam.WindowInto(window.FixedWindows(10))
-        run(stream([(1, "a")]), windows, fk.Sketch.Globally(), fk.WriteSketches(tmp_path / "s"))
-    assert [r.sketch.count for r in stored(tmp_path)] == [1, 1]
+        beam.Pipeline.from_runner_api(graph, root.runner, root.options).run().wait_until_finish()
+    assert [r.sketch.count for r in stored(tmp_path)] == [2, 2]
+
+
+def test_the_bytes_written_for_running_answers_grow_as_the_keys_do(tmp_path, monkeypatch):
+    def bytes_for(keys):
+        sizes, folder = [], tmp_path / str(keys)
+        monkeypatch.setattr(
+            os,
+            "replace",
+            lambda old, new: sizes.append(os.path.getsize(old)) or os.rename(old, new),
+        )
+        rounds = [[(time, (key, time)) for key in range(keys)] for time in (1, 11)]
+        source = stream(rounds[0], 10, rounds[1], 20)
+        run(source, fk.Sketch.PerKey(emit_every=10), fk.WriteSketches(folder / "s"))
+        assert totals(folder) == dict.fromkeys(range(keys), 2)
+        return sum(sizes)
+
+    assert bytes_for(160) < 12 * bytes_for(16)
+
+
+def test_a_record_that_outgrows_its_page_moves_out(tmp_path, monkeypatch):
+    monkeypatch.setattr(pages, "MOST_BYTES", 600)
+    grown = [(11, (key, os.urandom(200))) for key in "wxyz"]
+    source = stream([(1, (key, 1)) for key in "wxyz"], 10, grown, 20)
+    run(source, fk.Sketch.PerKey(emit_every=10), fk.WriteSketches(tmp_path / "s"))
+    assert totals(tmp_path) == dict.fromkeys("wxyz", 2)
+    assert len(os.listdir(tmp_path)) > 1
+
+
+def test_a_stream_of_sessions_is_stored(tmp_path):
+    early = trigger.AfterWatermark(early=trigger.AfterCount(1))
+    sessions = beam.WindowInto(window.Sessions(5), early, trigger.AccumulationMode.ACCUMULATING)
+    source = stream([(1, ("x", 1))], [(9, ("x", 1))], [(5, ("x", 1))], 20, [(30, ("x", 1))])
+    run(source, sessions, fk.Sketch.PerKey(), fk.WriteSketches(tmp_path / "s"))
+    found = sorted((r.window_start.second, r.sketch.count) for r in stored(tmp_path))
+    assert found == [(1, 3), (30, 1)]
 
 
 def test_columns_are_never_mixed(tmp_path):
     for column in "ab":
-        write_file(str(tmp_path / f"{column}.avro"), [record(column, column=column)])
+        write(tmp_path / f"{column}.avro", column, column)
     assert run(fk.ReadSketches(tmp_path / "*", column="b")).only[0] == "b"
     for column in (None, "c"):
         with pytest.raises(Exception, match="'a', 'b'; choose one"):
@@ -136,43 +180,21 @@ def test_no_file_is_an_error(tmp_path):
         run(fk.ReadSketches(tmp_path / "absent*"))
 
 
-def test_a_failed_write_leaves_the_earlier_file_and_nothing_else(tmp_path, monkeypatch):
-    def interrupted(out, *args, **options):
-        out.write(b"Obj")
-        raise KeyboardInterrupt
+def test_a_file_is_replaced_where_renaming_does_not_overwrite(tmp_path, monkeypatch):
+    def rename(sources, targets):
+        if os.path.exists(targets[0]) or sources[0] in unlucky:
+            unlucky.update(sources * failing)
+            raise BeamIOError("Rename operation failed")
+        os.rename(sources[0], targets[0])
 
-    path = str(tmp_path / "a.avro")
-    write_file(path, [record("old")])
-    with pytest.raises(TypeError, match="frozenset"):
-        write_file(path, [record("new"), record(frozenset())])
-    monkeypatch.setattr(fastavro, "writer", interrupted)
-    with pytest.raises(KeyboardInterrupt):
-        write_file(path, [record("new")])
-    assert [r.key for r in stored(tmp_path)] == ["old"]
-
-
-def test_a_file_cut_between_blocks_is_refused_before_its_first_record(tmp_path):
-    path = tmp_path / "a.avro"
-    write_file(str(path), [record(str(key) * 9000) for key in range(6)])
-    data = path.read_bytes()
-    path.write_bytes(data[: data.rindex(data[-16:], 0, -16) + 16])
-    with pytest.raises(SketchFileError, match=r"a\.avro.* 4 of its 6 records"):
-        next(read_file(str(path)))
-
-
-def test_damage_anywhere_is_an_error_or_harmless(tmp_path):
-    def contents():
-        return [(*r[:4], r.sketch.support()) for r in read_file(str(path))]
-
-    path = tmp_path / "a.avro"
-    write_file(str(path), [record("key"), record(dt.date(2024, 1, 1))])
-    data, expected = path.read_bytes(), contents()
-    for at in [*range(0, len(data) - 200, 5), *range(len(data) - 200, len(data))]:
-        path.write_bytes(data[:at])
-        with pytest.raises(SketchFileError, match=r"a\.avro"):
-            contents()
-        path.write_bytes(data[:at] + bytes([data[at] ^ 1]) + data[at + 1 :])
-        try:
-            assert contents() == expected
-        except SketchFileError as error:
-            assert "a.avro" in str(error)
+    path, unlucky, failing = tmp_path / "a.avro", set(), False
+    monkeypatch.setattr(os, "replace", None)
+    monkeypatch.setattr(FileSystems, "get_scheme", lambda path: "hdfs")
+    monkeypatch.setattr(FileSystems, "get_filesystem", lambda path: LocalFileSystem(None))
+    monkeypatch.setattr(FileSystems, "rename", rename)
+    write(path, "first")
+    write(path, "second")
+    failing = True
+    with pytest.raises(OSError, match="Rename"):
+        write(path, "third")
+    assert ([r.key for r in stored(tmp_path)], os.listdir(tmp_path)) == (["second"], ["a.avro"])

@@ -2,10 +2,10 @@
 
 import apache_beam as beam
 
-from beam_fk.transforms._combining import MergeCombineFn, combine_per_key, with_no_key
+from beam_fk.transforms._combining import with_no_key
 from beam_fk.transforms._common import Recipe
-from beam_fk.transforms._queries.base import SketchTransform, TwoForms, itself
-from beam_fk.transforms._revisions import Revisions, revisions
+from beam_fk.transforms._merging import merge_per_key
+from beam_fk.transforms._queries.base import Forms, SketchTransform, itself
 
 
 class _MergeSketches(SketchTransform):
@@ -20,29 +20,36 @@ class _MergeSketches(SketchTransform):
         super().__init__(Recipe(method, p, epsilon, seed), itself)
 
     def _sketches(self, pcoll: beam.PCollection) -> beam.PCollection:
-        if revisions(pcoll) is not Revisions.NONE:
-            raise ValueError(
-                "MergeSketches would count items twice: each of these sketches repeats its "
-                "window's earlier panes. Build them with a combine in discarding mode, or keep "
-                "only each window's last pane (beam.DoFn.PaneInfoParam)"
-            )
-        fn = MergeCombineFn(self._recipe)
-        return combine_per_key(pcoll if self.keyed else with_no_key(pcoll), fn, any_key=self.keyed)
+        return merge_per_key(pcoll if self.keyed else with_no_key(pcoll), self.keyed)
 
 
-class MergeSketches(TwoForms):
+class MergeSketches(Forms):
     """Merges sketches into the one that all their input would have made.
 
-    The sketches bring their own parameters, which must agree. `method`, `p`, `epsilon` and `seed`
-    only describe the sketch to yield when there are none.
+    The sketches bring their own parameters, which must agree. A pane that repeats earlier ones
+    replaces them, and sketches of overlapping windows are refused.
     """
 
     class Globally(_MergeSketches):
-        """From sketches to one sketch for each window."""
+        """From sketches to one sketch for each window.
+
+        Args:
+            method: of the empty sketch, which is the answer to bounded input that has none.
+            p: likewise.
+            epsilon: likewise.
+            seed: likewise.
+        """
 
         keyed = False
 
     class PerKey(_MergeSketches):
-        """From `(key, sketch)` to one `(key, sketch)` for each key and window."""
+        """From `(key, sketch)` to one `(key, sketch)` for each key and window.
+
+        Args:
+            method: as for `Globally`. Every key has a sketch, so it changes nothing.
+            p: likewise.
+            epsilon: likewise.
+            seed: likewise.
+        """
 
         keyed = True

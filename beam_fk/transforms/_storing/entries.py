@@ -1,0 +1,117 @@
+"""Turns sketches into Avro records, and packs them for the shuffle to their files."""
+
+import hashlib
+import reprlib
+import zlib
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import apache_beam as beam
+from apache_beam import coders
+from apache_beam.transforms.window import BoundedWindow
+from apache_beam.utils.timestamp import Timestamp
+from apache_beam.utils.windowed_value import PaneInfo, WindowedValue
+
+from beam_fk.sketches import Sketch
+from beam_fk.sketches._keys import identity, plain
+from beam_fk.sketches._store import Span, encode, span_text
+from beam_fk.transforms._common import metrics
+from beam_fk.transforms._revisions import Arrivals, Stamp, is_of_column, span_of
+from beam_fk.transforms._storing.names import Destination
+
+STEP = "WriteSketches"
+MOST_RECORDS, MOST_BYTES = 256, 1 << 18  # In one pack, unless a single record is larger.
+_MOST_WAITING_BYTES = 8 << 20
+_ENTRY_BYTES = 500  # What an entry occupies beside its record, if it has a pack to itself.
+
+Entry = tuple[bytes, tuple[bytes, ...], bytes]
+"""A hash of the column and key, the marks that other records may clash with, and the record."""
+
+Packed = tuple[str, int, bytes]
+"""("", -1, entries). Savepoints of beam-fk 1.0 hold (a text, a pane's index, one record)."""
+
+_ENTRIES = coders.FastPrimitivesCoder()
+
+
+def unpacked(packs: Iterable[Packed]) -> Iterator[Entry]:
+    for _, index, data in packs:
+        yield from _ENTRIES.decode(data) if index < 0 else [(b"", (), data)]
+
+
+class _Pack:
+    def __init__(self, timestamp: Timestamp) -> None:
+        self.entries: list[Entry] = []
+        self.size, self.timestamp = 0, timestamp
+
+
+class EncodeFn(beam.DoFn):
+    """Yields `(shard, pack)`."""
+
+    def __init__(self, to: Destination, arrivals: Arrivals) -> None:
+        self._to, self._arrivals = to, arrivals
+
+    def start_bundle(self) -> None:
+        self._packs: dict[tuple[int, BoundedWindow], _Pack] = {}
+        self._waiting = 0
+
+    def process(
+        self,
+        element: Any,
+        window: BoundedWindow = beam.DoFn.WindowParam,
+        timestamp: Timestamp = beam.DoFn.TimestampParam,
+        pane: PaneInfo = beam.DoFn.PaneInfoParam,
+    ) -> Iterable[WindowedValue] | None:
+        column, key, sketch = _parts(element, self._to.column)
+        span, shard, subject, marks = span_of(window), 0, b"", ()
+        if sketch.internal.marks or not self._arrivals.plain:
+            marks = _open_marks(self._arrivals.stamps_of(sketch, span, timestamp, pane), span)
+        if marks or self._to.shards > 1:
+            subject = hashlib.blake2b(identity(column) + identity(key), digest_size=12).digest()
+            shard = zlib.crc32(subject) % self._to.shards
+        datum = encode(column, key, span, sketch.to_bytes())
+        if (pack := self._packs.get((shard, window))) is None:
+            pack = self._packs[shard, window] = _Pack(timestamp)
+        pack.entries.append((subject, marks, datum))
+        pack.size += len(datum)
+        self._waiting += len(datum) + _ENTRY_BYTES
+        if self._waiting > _MOST_WAITING_BYTES:
+            return self.finish_bundle()
+        if len(pack.entries) >= MOST_RECORDS or pack.size >= MOST_BYTES:
+            return [self._sent(shard, window)]
+        return None
+
+    def finish_bundle(self) -> list[WindowedValue]:
+        return [self._sent(*address) for address in list(self._packs)]
+
+    def _sent(self, shard: int, window: BoundedWindow) -> WindowedValue:
+        pack = self._packs.pop((shard, window))
+        self._waiting -= pack.size + _ENTRY_BYTES * len(pack.entries)
+        metrics.SKETCHES_WRITTEN.inc(len(pack.entries))
+        packed = "", -1, _ENTRIES.encode(pack.entries)
+        return WindowedValue((shard, packed), pack.timestamp, (window,))
+
+
+def _parts(element: Any, column: str | None) -> tuple[str | None, Any, Sketch]:
+    match element:
+        case (key, Sketch() as sketch):
+            if is_of_column(key, sketch.internal.marks) and column in (None, key[0]):
+                column, key = key
+            return column, plain(key), sketch
+        case Sketch():
+            return column, None, element
+    raise TypeError(
+        "WriteSketches takes sketches or (key, sketch) pairs, as Sketch.Globally and "
+        f"Sketch.PerKey yield, not {reprlib.repr(element)}"
+    )
+
+
+def _open_marks(stamps: list[Stamp], span: Span | None) -> tuple[bytes, ...]:
+    """Return the marks that say more than the record's own window will."""
+    for stamp in stamps:
+        if stamp.slides and span and not stamp.within(span):
+            raise ValueError(
+                f"{STEP} would store a sketch of the sliding window {span_text(stamp.span)} as one "
+                f"of {span_text(span)}, which hides that it may overlap others, and a merge would "
+                "count items twice. Store sketches in the windows that they were built in"
+            )
+    return tuple(stamp.to_mark() for stamp in stamps if stamp.revises or stamp.span != span)
