@@ -13,8 +13,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from beam_fk import sketches
-from beam_fk.sketches._core import Sketch
-from beam_fk.sketches._core.methods import method_named
+from beam_fk.sketches._core import Sketch, method_named
 from benchmarks.tables import print_table
 from benchmarks.textbook import textbook_moments
 from testbed.streams import HARD_STREAMS, ORDERS, STREAMS, Stream, stream

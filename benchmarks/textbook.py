@@ -17,8 +17,8 @@ def textbook_moments(sketch: Sketch, ids: np.ndarray, ps: Sequence[float]) -> np
     heavy hitters. They are picked from all of `ids`, which no one-pass list could better.
     """
     summary = sketch.internal.sketched().at_rest()
-    layout, keys = summary.layout, Batch.of(ids).keys
-    levels = layout.levels(keys)
+    placement, keys = summary.placement, Batch.of(ids).keys
+    levels = placement.levels(keys)
     totals = np.zeros((len(LIST_SIZES), len(ps)))
     linear = summary.linear(levels.max() + 1).copy(mass=2**62)
     for level, substream in reversed(list(enumerate(linear.planes[::-1].cumsum(axis=0)[::-1]))):

@@ -52,7 +52,7 @@ class _Strata(NamedTuple):
 def distinct(summary: Summary) -> Measured:
     """Count the items of a sketch that has traces. No order or merge can change the result."""
     depth = summary.depth
-    strata = _Strata(np.append(_SHARES[:depth], 0.5**depth), TRACE_BITS * summary.layout.width)
+    strata = _Strata(np.append(_SHARES[:depth], 0.5**depth), TRACE_BITS * summary.placement.width)
     tail = float(np.count_nonzero(summary.levels >= depth))
     counts = np.append(_items_behind(summary.linear(depth).traces), tail)
     items = max(tail, 1) * 2.0**depth
@@ -102,9 +102,9 @@ def _interval(value: float, at: Callable[[float], float], sure: float, least: fl
 
 def _compare(left: Summary, right: Summary) -> tuple[_Strata, Floats]:
     """Return the strata, and each one's count of shared items and of either side's own."""
-    sides, bits = (left, right), TRACE_BITS * left.layout.width
+    sides, bits = (left, right), TRACE_BITS * left.placement.width
     depth = max(left.sample_depth, right.sample_depth)
-    ours = theirs = np.zeros((0, left.layout.width), np.uint8)
+    ours = theirs = np.zeros((0, left.placement.width), np.uint8)
     if left.counters.traced and right.counters.traced:
         ours, theirs = (side.linear(depth).traces[:depth] for side in sides)
     a, b = (side.candidates.keys[side.levels >= depth] for side in sides)

@@ -9,7 +9,7 @@ from beam_fk.sketches._recursive.rows import (
     DEEPEST,
     MULTIPLIERS,
     ROWS,
-    Layout,
+    Placement,
     cell,
     level_of,
     place_of,
@@ -29,7 +29,7 @@ def counter_type(mass: int) -> type[np.signedinteger]:
     return np.int32 if mass <= _NARROW_MASS else np.int64
 
 
-class Counters(NamedTuple):
+class LevelCounters(NamedTuple):
     """The first `depth` levels. Keys of deeper levels read as zero, and must not be added.
 
     A trace is set when its item is added, if not before, and never cleared. So traces are kept only
@@ -41,32 +41,32 @@ class Counters(NamedTuple):
     salt: np.uint64
 
     @classmethod
-    def empty(cls, layout: Layout, depth: int, mass: int, traced: bool) -> "Counters":
-        planes = np.zeros((depth, ROWS, layout.width), counter_type(mass))
-        return cls(planes, np.zeros((depth, layout.width * traced), np.uint8), layout.salt)
+    def empty(cls, placement: Placement, depth: int, mass: int, traced: bool) -> "LevelCounters":
+        planes = np.zeros((depth, ROWS, placement.width), counter_type(mass))
+        return cls(planes, np.zeros((depth, placement.width * traced), np.uint8), placement.salt)
 
     @property
     def depth(self) -> int:
         return len(self.planes)
 
     @property
-    def layout(self) -> Layout:
-        return Layout(self.planes.shape[2], self.salt)
+    def placement(self) -> Placement:
+        return Placement(self.planes.shape[2], self.salt)
 
     @property
     def traced(self) -> bool:
         return self.traces.shape[1] > 0
 
-    def copy(self, depth: int = 0, mass: int = 0, traced: bool = True) -> "Counters":
+    def copy(self, depth: int = 0, mass: int = 0, traced: bool = True) -> "LevelCounters":
         """Copy, with at least `depth` levels and room for `mass`, and traces only if `traced`."""
         shape = max(depth, self.depth), *self.planes.shape[1:]
         planes = np.empty(shape, np.promote_types(self.planes.dtype, counter_type(mass)))
         planes[: self.depth], planes[self.depth :] = self.planes, 0
         traces = np.zeros((len(planes), self.traces.shape[1] * traced), np.uint8)
         traces[: self.depth] = self.traces[:, : traces.shape[1]]
-        return Counters(planes, traces, self.salt)
+        return LevelCounters(planes, traces, self.salt)
 
-    def plus(self, other: "Counters", sign: int, mass: int, signed: bool) -> "Counters":
+    def plus(self, other: "LevelCounters", sign: int, mass: int, signed: bool) -> "LevelCounters":
         total = self.copy(other.depth, mass, other.traced and not signed)
         planes = total.planes[: other.depth]
         (np.add if sign > 0 else np.subtract)(planes, other.planes, out=planes)
@@ -90,7 +90,7 @@ class Counters(NamedTuple):
     def complete(self) -> Bools:
         """For every possible level, whether the counters hold nothing of it."""
         complete = np.ones(DEEPEST + 1, bool)
-        _find_empty(self.planes.reshape(self.depth, ROWS * self.layout.width), complete)
+        _find_empty(self.planes.reshape(self.depth, ROWS * self.placement.width), complete)
         return complete
 
     def left_no_trace(self, keys: Keys) -> Bools:
@@ -110,7 +110,7 @@ def noise_of(planes: Planes) -> Floats:
 
 
 @bare_kernel
-def _add(counters: Counters, keys: Keys, weights: Ints) -> None:
+def _add(counters: LevelCounters, keys: Keys, weights: Ints) -> None:
     planes, traces, salt = counters
     for i in range(len(keys)):
         hashed = mix(keys[i] ^ salt)
@@ -124,7 +124,7 @@ def _add(counters: Counters, keys: Keys, weights: Ints) -> None:
 
 
 @bare_kernel
-def _read(counters: Counters, keys: Keys, readings: Ints) -> None:
+def _read(counters: LevelCounters, keys: Keys, readings: Ints) -> None:
     planes, _, salt = counters
     for i in range(len(keys)):
         hashed = mix(keys[i] ^ salt)

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from beam_fk.sketches._core import Z95, Estimate, between
-from beam_fk.sketches._recursive.counters import Counters, Planes
+from beam_fk.sketches._recursive.counters import LevelCounters, Planes
 from beam_fk.sketches._recursive.rows import ROWS
 from beam_fk.sketches._recursive.spectrum import Spectrum
 from beam_fk.sketches._toolkit import Floats
@@ -19,11 +19,11 @@ from beam_fk.sketches._toolkit import Floats
 _LEAST_SHARE, _CLEAR, _COLUMNS_PER_KEY = 0.002, 20, 512
 
 
-def entropy(counters: Counters, count: int) -> Estimate:
+def entropy(counters: LevelCounters, count: int) -> Estimate:
     parts = [_take_out_hot_keys(plane, count) for plane in counters.planes]
     hot = np.concatenate([np.empty(0), *(sizes for sizes, _, _ in parts)])
     noise = np.concatenate([np.empty(0), *(noise for _, noise, _ in parts)])
-    spectrum = Spectrum(counters.layout, [rest for _, _, rest in parts])
+    spectrum = Spectrum(counters.placement, [rest for _, _, rest in parts])
     rest, mean_log, deviation = 0.0, 0.0, 0.0
     if spectrum.second_moment.value:
         # In whole numbers: the rest may be less than the rounding error of the count.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beam_fk.sketches._recursive.counters import Counters, Planes
+from beam_fk.sketches._recursive.counters import LevelCounters, Planes
 from beam_fk.sketches._recursive.lists import (
     ABSENT,
     Pool,
@@ -48,7 +48,7 @@ _DOWN = 8
 _THREE_VOTES = 4 + 4 * _DOWN
 
 
-class Updates(NamedTuple):
+class Incoming(NamedTuple):
     keys: Keys
     kinds: Bytes
     starts: Ints
@@ -68,7 +68,7 @@ class Scratch(NamedTuple):
         return cls(np.empty((7, BLOCK + 8), _U), np.empty((4, BLOCK + 8), np.int64))
 
 
-class Progress(NamedTuple):
+class Cursor(NamedTuple):
     """The block at `first` is under way, with `done` of its `waiting` rows applied."""
 
     first: int
@@ -79,7 +79,9 @@ class Progress(NamedTuple):
 
 
 @bare_kernel
-def _deal(block: Keys, counters: Counters, tags: Keys, floors: Ints, scratch: Keys) -> np.uint64:
+def _deal(
+    block: Keys, counters: LevelCounters, tags: Keys, floors: Ints, scratch: Keys
+) -> np.uint64:
     """List the misses, and the suspects: rows that may be candidates. Count the suspects."""
     hashes, levels, matched = scratch[_HASHES], scratch[_LEVELS], scratch[_MATCHES]
     suspects, misses = scratch[_SUSPECTS], scratch[_MISSES]
@@ -192,7 +194,7 @@ def _count_misses(
     weights: Ints,
     count: np.uint64,
     waiting: np.uint64,
-    counters: Counters,
+    counters: LevelCounters,
     floors: Ints,
     scratch: Scratch,
 ) -> np.uint64:
@@ -218,17 +220,17 @@ def _count_misses(
 
 @bare_kernel
 def ingest(
-    updates: Updates,
-    counters: Counters,
+    updates: Incoming,
+    counters: LevelCounters,
     pool: Pool,
     quotas: Quotas,
     scratch: Scratch,
-    progress: Progress,
+    cursor: Cursor,
 ) -> tuple[int, int, int, int, int, int]:
-    """Apply blocks until a row needs room. Return the reason, and the fields of the progress."""
+    """Apply blocks until a row needs room. Return the reason, and the fields of the cursor."""
     keys, kinds, starts, stops, data, weights, longest = updates
     (planes, traces, salt), (sizes, limits, floors) = counters, quotas
-    first, done, waiting, entries, used = progress
+    first, done, waiting, entries, used = cursor
     while True:
         for j in range(done, waiting):
             row = _U(first) + scratch.unsigned[_PUT_OFF, j]

@@ -15,12 +15,12 @@ from beam_fk.sketches._core import (
 )
 from beam_fk.sketches._items import Batch
 from beam_fk.sketches._recursive import hitters, stored
-from beam_fk.sketches._recursive.answers import Answers
 from beam_fk.sketches._recursive.drift import drift
+from beam_fk.sketches._recursive.estimator import Estimator
 from beam_fk.sketches._recursive.ingest import BLOCK
 from beam_fk.sketches._recursive.join import join_size
 from beam_fk.sketches._recursive.overlap import overlap
-from beam_fk.sketches._recursive.rows import ROWS, Layout, width_for
+from beam_fk.sketches._recursive.rows import ROWS, Placement, width_for
 from beam_fk.sketches._recursive.summary import Summary
 from beam_fk.sketches._recursive.table import Table
 from beam_fk.sketches._toolkit import Ints, Keys, Reader, Writer
@@ -40,13 +40,13 @@ class RecursiveState:
         # While there is no table, the held rows are all that the summary lacks.
         self._summary: Summary | None = summary
         self._table: Table | None = None
-        self._answers: Answers | None = None
+        self._estimator: Estimator | None = None
         self._held: list[Batch] = []
         self._held_rows = self._held_bytes = 0
 
     def add(self, batch: Batch, totals: Totals) -> Self:
         """Apply whole blocks and hold the rest, so that the cuts between batches leave no trace."""
-        self._totals, self._answers = totals, None
+        self._totals, self._estimator = totals, None
         start = min(-self._held_rows % BLOCK, len(batch))
         stop = len(batch) - (len(batch) - start) % BLOCK
         self._hold(batch, 0, start)
@@ -57,7 +57,7 @@ class RecursiveState:
 
     def merge(self, other: "RecursiveState", sign: int, totals: Totals) -> None:
         self._summary = self.at_rest().plus(other.at_rest(), sign, totals)
-        self._totals, self._table, self._answers = totals, None, None
+        self._totals, self._table, self._estimator = totals, None, None
 
     def copy(self) -> "RecursiveState":
         return RecursiveState(self.at_rest(), self._totals)
@@ -69,42 +69,42 @@ class RecursiveState:
             self._summary = self._table.summary()
         return self._summary
 
-    def answers(self) -> Answers:
-        self._answers = self._answers or Answers(self.at_rest(), self._totals)
-        return self._answers
+    def estimator(self) -> Estimator:
+        self._estimator = self._estimator or Estimator(self.at_rest(), self._totals)
+        return self._estimator
 
     def moment(self, p: float) -> Estimate:
-        return self.answers().moment(p)
+        return self.estimator().moment(p)
 
     def entropy(self) -> Estimate:
-        return self.answers().entropy()
+        return self.estimator().entropy()
 
     def sum_of(self, g: Function) -> Estimate:
-        return self.answers().sum_of(g)
+        return self.estimator().sum_of(g)
 
     def duplicates(self) -> Estimate:
-        return self.answers().duplicates()
+        return self.estimator().duplicates()
 
     def heavy_hitters(self, k: int) -> list[HeavyHitter]:
-        return hitters.heaviest(self.answers().reading, k)
+        return hitters.heaviest(self.estimator().reading, k)
 
     def among(self, items: Batch, k: int) -> list[HeavyHitter]:
-        return hitters.among(self.answers().reading, items, k)
+        return hitters.among(self.estimator().reading, items, k)
 
     def counts_of(self, keys: Keys) -> Ints:
-        return hitters.counts_of(self.answers().reading, keys)
+        return hitters.counts_of(self.estimator().reading, keys)
 
     def frequency(self, key: np.uint64) -> Estimate:
-        return hitters.frequency(self.answers().reading, key)
+        return hitters.frequency(self.estimator().reading, key)
 
     def join_size(self, other: "RecursiveState") -> Estimate:
-        return join_size(self.answers().reading, other.answers().reading)
+        return join_size(self.estimator().reading, other.estimator().reading)
 
     def overlap(self, other: "RecursiveState") -> Overlap:
-        return overlap(self.answers(), other.answers())
+        return overlap(self.estimator(), other.estimator())
 
     def drift(self, other: "RecursiveState") -> Estimate:
-        return drift(self.answers(), other.answers())
+        return drift(self.estimator(), other.estimator())
 
     def write(self, writer: Writer) -> None:
         stored.write(self.at_rest(), writer)
@@ -112,7 +112,7 @@ class RecursiveState:
     def stored_bytes(self) -> int:
         holder = self._table or self._summary
         assert holder is not None
-        return holder.counters.layout.width * (holder.counters.depth * (ROWS + 2) + 16)
+        return holder.counters.placement.width * (holder.counters.depth * (ROWS + 2) + 16)
 
     def _hold(self, batch: Batch, start: int, stop: int) -> None:
         if start < stop:
@@ -138,16 +138,16 @@ class RecursiveState:
         self._table.add(batch, self._totals)
 
 
-def _layout(parameters: Parameters) -> Layout:
-    return Layout.of(parameters.epsilon, int(parameters.seed))
+def _placement(parameters: Parameters) -> Placement:
+    return Placement.of(parameters.epsilon, int(parameters.seed))
 
 
 def _start(parameters: Parameters, prefix: Batch, totals: Totals) -> RecursiveState:
-    return RecursiveState(Summary.of_counts(_layout(parameters), prefix, totals), totals)
+    return RecursiveState(Summary.of_counts(_placement(parameters), prefix, totals), totals)
 
 
 def _read(parameters: Parameters, reader: Reader, totals: Totals) -> RecursiveState:
-    return RecursiveState(stored.read(reader, _layout(parameters), totals), totals)
+    return RecursiveState(stored.read(reader, _placement(parameters), totals), totals)
 
 
 METHOD = Method(

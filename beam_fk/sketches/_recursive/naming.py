@@ -3,7 +3,7 @@
 import numpy as np
 
 from beam_fk.sketches._items import Column
-from beam_fk.sketches._recursive.counters import Counters
+from beam_fk.sketches._recursive.counters import LevelCounters
 from beam_fk.sketches._recursive.ordering import order_of
 from beam_fk.sketches._recursive.selection import PLAUSIBLE
 from beam_fk.sketches._toolkit import Ints, Writer
@@ -21,7 +21,7 @@ def names_to_hold(column: Column, seen: Ints) -> Column:
     return _within(column, seen, [(column.rows, _IN_MEMORY)])
 
 
-def names_to_store(column: Column, seen: Ints, counters: Counters) -> Column:
+def names_to_store(column: Column, seen: Ints, counters: LevelCounters) -> Column:
     """Values that cost more than their keys get half the room, unless their items may be hot."""
     if not len(column.data):
         return column

@@ -6,12 +6,12 @@ import numpy as np
 
 from beam_fk.sketches._core import Z95, Estimate, Overlap, between
 from beam_fk.sketches._recursive import census
-from beam_fk.sketches._recursive.answers import Answers
+from beam_fk.sketches._recursive.estimator import Estimator
 from beam_fk.sketches._recursive.reading import Z
 from beam_fk.sketches._recursive.sums import RAMP, escapes, narrower, regress
 
 
-def overlap(left: Answers, right: Answers) -> Overlap:
+def overlap(left: Estimator, right: Estimator) -> Overlap:
     shared, *own = census.split(left.summary, right.summary)
     sides, totals = (left, right), (left.moment(0), right.moment(0))
     # If all of a side's items are listed, either of its two parts gives the other.
@@ -38,7 +38,7 @@ def _at_most(estimate: Estimate, most: float) -> Estimate:
     return estimate
 
 
-def _unmatched(side: Answers, other: Answers, items: Estimate) -> Estimate:
+def _unmatched(side: Estimator, other: Estimator, items: Estimate) -> Estimate:
     """Estimate the rows of the `items` that are on one side alone.
 
     The heaviest items are taken one by one. Where the other side cannot tell whether it holds one,

@@ -64,7 +64,7 @@ class Reading:
         self._sparse = np.append(self.residual.noise() == 0, True)
         # A key becomes a candidate sooner if it collides with others, and so absorbs part of them.
         inexact = np.bincount(summary.levels[~summary.exact], minlength=depth)[:depth]
-        self.shrinkages = inexact / (ROWS * summary.layout.width)
+        self.shrinkages = inexact / (ROWS * summary.placement.width)
 
     @functools.cached_property
     def candidates(self) -> Frequencies:
@@ -76,7 +76,7 @@ class Reading:
         The others then read slightly high in row 0, so this is not for adding many keys up.
         """
         summary, known = self.summary, self.summary.candidates.keys
-        levels = np.minimum(summary.layout.levels(keys), summary.depth)
+        levels = np.minimum(summary.placement.levels(keys), summary.depth)
         seen, listed = np.zeros((2, len(keys)), np.int64)
         exact = self.complete[levels] | (by_traces and summary.counters.left_no_trace(keys))
         if len(known):

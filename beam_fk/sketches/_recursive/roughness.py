@@ -8,12 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beam_fk.sketches._core import Function
 from beam_fk.sketches._toolkit import Bools, Floats
 
-# A function is tried at every whole number up to the first, and at as many more around large items.
+# A function is tried at up to twice this many whole numbers.
 _DENSE = 1 << 16
-_SPARSE = 256
 # A quarter of an item's window, in standard deviations. It is the wider one as long as that is
 # under a tenth of the item's size, on which scale logarithms and powers are still smooth.
 _NARROW, _WIDE = 1.5, 2.5
@@ -28,14 +26,6 @@ class Probes(NamedTuple):
     sizes: Floats
     values: Floats
     exhaustive: bool  # No whole number that could hide something was left out.
-
-    @classmethod
-    def of(cls, g: Function, limit: float, others: list[Floats], dense: bool) -> "Probes":
-        """Try g up to the largest size that may go unseen, and at `others`."""
-        grid = np.ceil(np.geomspace(1, max(limit, 1), _SPARSE))
-        whole = np.arange(1.0, min(limit, _DENSE) * dense + 1)
-        sizes = np.unique(np.concatenate([grid, whole, *others]))
-        return cls(sizes, g(sizes), not dense or limit <= _DENSE)
 
 
 class Ambiguity(NamedTuple):
@@ -52,13 +42,21 @@ def windows(sizes: Floats, deviations: Floats) -> Floats:
     return np.maximum(sizes - 2 * quarter, 1) + np.arange(5)[:, None] * quarter
 
 
-def inside(points: Floats) -> Floats:
-    """Return every whole number in the windows of the largest items, as far as is affordable."""
-    spans = np.unique(points[0] + 1j * points[-1])[::-1]
-    lengths = np.minimum(spans.imag - spans.real + 1, _DENSE + 1).astype(np.int64)
-    lengths = lengths[lengths.cumsum() <= _DENSE]
-    offsets = np.arange(lengths.sum()) - np.repeat(lengths.cumsum() - lengths, lengths)
-    return np.repeat(spans.real[: len(lengths)], lengths) + offsets
+def whole_numbers(firsts: Floats, lasts: Floats) -> tuple[Floats, bool]:
+    """Return the whole numbers in some ranges, and whether that is all of them.
+
+    Of too many, only the smallest and the largest are returned.
+    """
+    order = np.argsort(firsts)
+    lasts = np.maximum.accumulate(lasts[order])
+    firsts = np.maximum(firsts[order], np.append(0, lasts[:-1] + 1))
+    ends = np.maximum(lasts - firsts + 1, 0).cumsum()
+    if every := bool(ends[-1] <= 2 * _DENSE):
+        ranks = np.arange(ends[-1])
+    else:
+        ranks = np.append(np.arange(_DENSE), ends[-1] - 1 - np.arange(_DENSE))
+    ranges = np.minimum(np.searchsorted(ends, ranks, "right"), len(ends) - 1)
+    return np.maximum(lasts[ranges] - (ends[ranges] - 1 - ranks), 1), every
 
 
 def ambiguity(probes: Probes, points: Floats, sure: Floats) -> Ambiguity:

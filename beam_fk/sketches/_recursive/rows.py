@@ -27,14 +27,14 @@ _U = np.uint64
 MULTIPLIERS = tuple(derive(row, "recursive row") | _U(1) for row in range(ROWS))
 
 
-class Layout(NamedTuple):
+class Placement(NamedTuple):
     """What two sketches must share for their counters to add."""
 
     width: int
     salt: np.uint64
 
     @classmethod
-    def of(cls, epsilon: float, seed: int) -> "Layout":
+    def of(cls, epsilon: float, seed: int) -> "Placement":
         return cls(width_for(epsilon), derive(seed, "recursive"))
 
     def levels(self, keys: Keys) -> Ints:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from beam_fk.sketches._recursive.counters import Counters, Planes, noise_of
+from beam_fk.sketches._recursive.counters import LevelCounters, Planes, noise_of
 from beam_fk.sketches._recursive.rows import DEEPEST
 from beam_fk.sketches._toolkit import Bools, Floats, Ints, Keys, bare_kernel, frozen
 
@@ -21,22 +21,22 @@ def admission_floor(plane: Planes) -> int:
 
 
 def select(
-    counters: Counters, keys: Keys, seen: Ints, exact: Bools, signed: bool
+    counters: LevelCounters, keys: Keys, seen: Ints, exact: Bools, signed: bool
 ) -> tuple[Bools, Ints]:
     """Keep at most `width` candidates a level, and move what the others saw into the counters.
 
     Returns which are kept, and for each level the estimate that a newcomer needs to displace one.
     The tail loses only the items that were deleted.
     """
-    layout, noise = counters.layout, np.zeros(DEEPEST + 1)
+    placement, noise = counters.placement, np.zeros(DEEPEST + 1)
     noise[: counters.depth] = counters.noise()
-    levels, inexact = layout.levels(keys), np.flatnonzero(~exact)
+    levels, inexact = placement.levels(keys), np.flatnonzero(~exact)
     scores, unseen = seen.copy(), counters.read(keys[inexact])[2]
     scores[inexact] += unseen if signed else np.maximum(unseen, 0)
     sizes, cuts = np.zeros((2, DEEPEST + 1), np.int64)
     _judge(scores, frozen(seen), levels, noise, sizes)
-    for level in np.flatnonzero(sizes[: counters.depth] > layout.width):
-        cuts[level] = np.sort(scores[np.flatnonzero(levels == level)])[-layout.width - 1]
+    for level in np.flatnonzero(sizes[: counters.depth] > placement.width):
+        cuts[level] = np.sort(scores[np.flatnonzero(levels == level)])[-placement.width - 1]
     keep = scores > cuts[levels]
     dropped = np.flatnonzero(~keep & (levels < counters.depth))
     counters.add(keys[dropped], seen[dropped])

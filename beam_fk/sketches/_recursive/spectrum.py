@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beam_fk.sketches._recursive.counters import Planes
-from beam_fk.sketches._recursive.rows import ROWS, Layout
+from beam_fk.sketches._recursive.rows import ROWS, Placement
 from beam_fk.sketches._toolkit import Floats, Ints, frozen, inline, mix_all, vector_kernel
 
 # A level is too crowded to read at t once its load, q·ψ(t)/w, passes this.
@@ -40,10 +40,10 @@ class _Grid(NamedTuple):
 
 
 class Spectrum:
-    def __init__(self, layout: Layout, planes: list[Planes]) -> None:
+    def __init__(self, placement: Placement, planes: list[Planes]) -> None:
         while planes and not planes[-1].any():
             planes = planes[:-1]
-        self._layout = layout
+        self._placement = placement
         # For each level, the distinct sizes of its counters and the share of each.
         self._histograms: list[tuple[Ints, Floats]] = []
         value = variance = 0.0
@@ -56,7 +56,7 @@ class Spectrum:
             # A row errs only where two items collide, so its variance is 2·(F2² − F4)/width. The
             # middle three of five rows do no worse than any three.
             pairs = np.maximum(sums**2 - np.square(squares).sum(axis=1), 0).mean()
-            variance += 2 * pairs / (3 * layout.width)
+            variance += 2 * pairs / (3 * placement.width)
         self.second_moment = Measured(float(value), math.sqrt(variance))
 
     def moment(self, p: float) -> Measured:
@@ -86,7 +86,7 @@ class Spectrum:
     @functools.cached_property
     def _grid(self) -> _Grid:
         """Sample ψ, and again more finely if it oscillates, as when all frequencies are equal."""
-        grid, width = self._sample(1), self._layout.width
+        grid, width = self._sample(1), self._placement.width
         relative = 0.0
         for p in (0, 0.5, 1.5):
             weights, tail = self._weights(grid, p)
@@ -97,8 +97,8 @@ class Spectrum:
         return self._sample(int(scale)) if scale >= 2 else grid
 
     def _sample(self, scale: int) -> _Grid:
-        turns, spans = _jittered(self._octaves, scale, self._layout.salt)
-        width, points, terms = self._layout.width, len(turns), 0
+        turns, spans = _jittered(self._octaves, scale, self._placement.salt)
+        width, points, terms = self._placement.width, len(turns), 0
         # From the deepest level up, each weighted by how well it can be read at each t.
         total, noise = np.zeros(points), np.zeros(points)
         share = np.full(points, 0.5 ** len(self._histograms))

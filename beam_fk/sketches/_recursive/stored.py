@@ -4,10 +4,10 @@ import numpy as np
 
 from beam_fk.sketches._core import Totals
 from beam_fk.sketches._items import Batch
-from beam_fk.sketches._recursive.counters import Counters, Planes
+from beam_fk.sketches._recursive.counters import LevelCounters, Planes
 from beam_fk.sketches._recursive.naming import names_to_store
 from beam_fk.sketches._recursive.ordering import key_order
-from beam_fk.sketches._recursive.rows import DEEPEST, ROWS, TRACE_BITS, Layout
+from beam_fk.sketches._recursive.rows import DEEPEST, ROWS, TRACE_BITS, Placement
 from beam_fk.sketches._recursive.sorted_items import read_items, write_items
 from beam_fk.sketches._recursive.summary import Summary
 from beam_fk.sketches._toolkit import Bools, Bytes, Ints, Reader, Writer, kernel, require
@@ -37,15 +37,15 @@ def write(summary: Summary, writer: Writer) -> None:
     writer.blob(np.packbits(summary.exact[order]).tobytes())
 
 
-def read(reader: Reader, layout: Layout, totals: Totals) -> Summary:
+def read(reader: Reader, placement: Placement, totals: Totals) -> Summary:
     depth = reader.varint(DEEPEST)
     traced = reader.version > 1 and bool(reader.varint(not totals.signed))
-    counters, most = _read_counters(reader, layout, depth, totals.mass, traced), layout.width
+    counters, most = _read_counters(reader, placement, depth, totals.mass, traced), placement.width
     if reader.version == 1:
         candidates = Batch.read(reader, (depth + 2) * most)
         column, seen = candidates.column, candidates.weights
     else:
-        column = read_items(reader, layout.salt, (depth + 2) * most)
+        column = read_items(reader, placement.salt, (depth + 2) * most)
         seen = _exactly(reader, column.rows)
     order, exact = key_order(column.keys), _read_flags(reader, column.rows)
     summary = Summary(counters, Batch(column.take(order), seen[order]), exact[order])
@@ -56,15 +56,17 @@ def read(reader: Reader, layout: Layout, totals: Totals) -> Summary:
     return summary
 
 
-def _read_counters(reader: Reader, layout: Layout, depth: int, mass: int, traced: bool) -> Counters:
-    counters, width = Counters.empty(layout, 0, mass, traced), layout.width
+def _read_counters(
+    reader: Reader, placement: Placement, depth: int, mass: int, traced: bool
+) -> LevelCounters:
+    counters, width = LevelCounters.empty(placement, 0, mass, traced), placement.width
     for level in range(depth):
         traces = _exactly(reader, width) if traced else _NONE
         unit = reader.varint(mass) if traced else 0
         first = _exactly(reader, width) if unit else _NONE
         rest = _exactly(reader, ROWS * width - len(first))
         if not level:  # Only now is the header believed.
-            counters = Counters.empty(layout, depth, mass, traced)
+            counters = LevelCounters.empty(placement, depth, mass, traced)
         plane = counters.planes[level].reshape(-1)
         require(
             _restore(traces, unit, first, rest, mass, plane, counters.traces[level]), "counters"

@@ -7,9 +7,9 @@ import numpy as np
 
 from beam_fk.sketches._core import Totals
 from beam_fk.sketches._items import Batch, Column
-from beam_fk.sketches._recursive.counters import Counters
+from beam_fk.sketches._recursive.counters import LevelCounters
 from beam_fk.sketches._recursive.naming import names_to_hold
-from beam_fk.sketches._recursive.rows import DEEPEST, Layout, level_of
+from beam_fk.sketches._recursive.rows import DEEPEST, Placement, level_of
 from beam_fk.sketches._recursive.selection import select
 from beam_fk.sketches._toolkit import Bools, Bytes, Ints, Keys, frozen, kernel, mix
 
@@ -26,26 +26,26 @@ class Summary:
     candidate.
     """
 
-    counters: Counters
+    counters: LevelCounters
     candidates: Batch  # Sorted by key. A weight is what that candidate has seen.
     exact: Bools  # The counters hold nothing of this candidate.
 
     @classmethod
-    def of(cls, counters: Counters, column: Column, seen: Ints, exact: Bools) -> "Summary":
+    def of(cls, counters: LevelCounters, column: Column, seen: Ints, exact: Bools) -> "Summary":
         """Take over sorted candidates, with as many of their values as memory is allowed for."""
         if len(column.data) > _UNTIDY_BYTES:
             column = names_to_hold(column, seen).compact()
         return cls(counters, Batch(column, seen), exact)
 
     @classmethod
-    def of_counts(cls, layout: Layout, counts: Batch, totals: Totals) -> "Summary":
+    def of_counts(cls, placement: Placement, counts: Batch, totals: Totals) -> "Summary":
         """Begin with exact counts, sorted by key."""
-        counters = Counters.empty(layout, 0, totals.mass, not totals.signed)
+        counters = LevelCounters.empty(placement, 0, totals.mass, not totals.signed)
         return cls.of(counters, counts.column, counts.weights, np.ones(len(counts), bool))
 
     @property
-    def layout(self) -> Layout:
-        return self.counters.layout
+    def placement(self) -> Placement:
+        return self.counters.placement
 
     @property
     def depth(self) -> int:
@@ -53,7 +53,7 @@ class Summary:
 
     @property
     def levels(self) -> Ints:
-        return self.layout.levels(self.candidates.keys)
+        return self.placement.levels(self.candidates.keys)
 
     @property
     def sample_depth(self) -> int:
@@ -63,7 +63,7 @@ class Summary:
         """
         return 0 if self.counters.complete().all() else self.depth
 
-    def linear(self, depth: int | None = None) -> Counters:
+    def linear(self, depth: int | None = None) -> LevelCounters:
         """Return the counters of every update, which no order or merge can change.
 
         They cover every level, or if `depth` is given, at least that many.
@@ -76,7 +76,7 @@ class Summary:
 
     def plus(self, other: "Summary", sign: int, totals: Totals) -> "Summary":
         sides = (_Side.of(self), _Side.of(other))
-        keys, seen, exact, rows = _unite(*sides, sign, self.layout.salt)
+        keys, seen, exact, rows = _unite(*sides, sign, self.placement.salt)
         counters = self.counters.plus(other.counters, sign, totals.mass, totals.signed)
         counters, kept = settle(counters, keys, seen, exact, totals.signed)
         column = Column.concat([self.candidates.column, other.candidates.column]).take(rows[kept])
@@ -84,12 +84,12 @@ class Summary:
 
 
 def settle(
-    counters: Counters, keys: Keys, seen: Ints, exact: Bools, signed: bool
-) -> tuple[Counters, Ints]:
+    counters: LevelCounters, keys: Keys, seen: Ints, exact: Bools, signed: bool
+) -> tuple[LevelCounters, Ints]:
     """Return the counters at rest, and the rows worth keeping. `counters` and `exact` change."""
-    layout, depth = counters.layout, counters.depth
-    levels, live = layout.levels(keys), seen != 0
-    while np.count_nonzero(live & (levels >= depth)) > 2 * layout.width and depth < DEEPEST:
+    placement, depth = counters.placement, counters.depth
+    levels, live = placement.levels(keys), seen != 0
+    while np.count_nonzero(live & (levels >= depth)) > 2 * placement.width and depth < DEEPEST:
         depth += 1
     if depth > counters.depth:
         counters = counters.copy(depth)

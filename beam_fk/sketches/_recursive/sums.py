@@ -12,7 +12,13 @@ import numpy as np
 
 from beam_fk.sketches._core import Z95, Estimate, Function, between
 from beam_fk.sketches._recursive.reading import Reading, Z
-from beam_fk.sketches._recursive.roughness import Ambiguity, Probes, ambiguity, inside, windows
+from beam_fk.sketches._recursive.roughness import (
+    Ambiguity,
+    Probes,
+    ambiguity,
+    whole_numbers,
+    windows,
+)
 from beam_fk.sketches._recursive.spectrum import Measured
 from beam_fk.sketches._toolkit import Floats
 
@@ -26,6 +32,7 @@ RAMP = 1.5
 _FEWEST_FOR_CONTROLS = 30
 # For the few items whose noise goes beyond their windows.
 _BEYOND_WINDOWS = 1.5
+_GRID = 256
 # The share of runs in which an unseen class may be larger than is allowed for. A power is ruled by
 # the largest items; any other function may have been chosen to find just such a class.
 _RISK_FOR_POWERS, _RISK = 0.05, 0.01
@@ -67,12 +74,13 @@ class Sample:
         order = np.argsort(-self.sizes)
         ranks, sizes = self._weights[0][order].cumsum(), self.sizes[order]
         taken = np.diff(np.clip(ranks, skipped, skipped + items), prepend=skipped)
-        hidden = self._probes(lambda sizes: sizes, [], dense=False).sizes
+        hidden = self._hidden_sizes()
         return taken @ sizes + (hidden * escapes(self._chance(hidden))).max()
 
     def power_total(self, g: Function, controls: Controls) -> Estimate:
         """Estimate Σ g(|f|) for a g that is known to be a power."""
-        return self._total(g, controls, self._probes(g, [], dense=False), None, _RISK_FOR_POWERS)
+        sizes = self._hidden_sizes()
+        return self._total(g, controls, Probes(sizes, g(sizes), True), None, _RISK_FOR_POWERS)
 
     def total(self, g: Function, controls: Controls) -> Estimate:
         """Estimate Σ g(|f|) for any g.
@@ -83,14 +91,15 @@ class Sample:
         found = self._reading.candidates
         points = windows(self.sizes, np.maximum(self._deviations, self._reaches))
         known = found.sizes[found.exact & (found.listed != 0)]
-        noisy = points[:, points[0] < points[-1]]
-        others = [points.ravel(), inside(noisy), self._seen, known]
-        probes = self._probes(g, others, dense=True)
+        hidden, noisy = self._hidden_sizes(), points[:, points[0] < points[-1]]
+        dense, exhaustive = whole_numbers(np.append(noisy[0], 1), np.append(noisy[-1], hidden[-1]))
+        sizes = np.unique(np.concatenate([hidden, dense, points.ravel(), self._seen, known]))
+        probes = Probes(sizes, g(sizes), exhaustive)
         doubts = ambiguity(probes, points, self._seen)
         total = self._total(g, controls, probes, doubts, _RISK)
         if doubts.rough.any():
             clean = Sample(self._reading, points[-1][doubts.rough].max())
-            total = narrower(total, clean.smooth_total(g, controls, probes.sizes))
+            total = narrower(total, clean.smooth_total(g, controls, probes))
         value, lower, upper, _ = total
         # Items that are counted exactly are there for certain.
         sure = float(probes.values[np.searchsorted(probes.sizes, known)].sum())
@@ -99,17 +108,18 @@ class Sample:
         if probes.values.max() <= 0 and sure > -math.inf:
             lower, upper = min(lower, sure), min(upper, sure)
         if lower == upper and not self._reading.complete.all():
-            sizes = np.abs(probes.values[probes.values != 0])
-            upper += sizes.min() if len(sizes) else 1
+            amounts = np.abs(probes.values[probes.values != 0])
+            upper += amounts.min() if len(amounts) else 1
         return between(value, lower, upper)
 
-    def smooth_total(self, g: Function, controls: Controls, sizes: Floats) -> Estimate:
-        """Estimate Σ g(|f|) for a g that is smooth above the floor, and may jump at `sizes`."""
-        return self._total(g, controls, self._probes(g, [sizes], dense=True), None, _RISK)
+    def smooth_total(self, g: Function, controls: Controls, probes: Probes) -> Estimate:
+        """Estimate Σ g(|f|) for a g that is smooth above the floor."""
+        return self._total(g, controls, probes, None, _RISK)
 
-    def _probes(self, g: Function, others: list[Floats], dense: bool) -> Probes:
-        edges = np.ceil(np.append(self._thresholds, 1.25 * self._thresholds))
-        return Probes.of(g, edges.max(), [edges[edges > 0], *others], dense)
+    def _hidden_sizes(self) -> Floats:
+        """Return a sorted grid of the sizes that may go unseen."""
+        edges = np.maximum(np.append(self._thresholds, 1.25 * self._thresholds), 1)
+        return np.unique(np.ceil(np.append(edges, np.geomspace(1, edges.max(), _GRID))))
 
     def _total(
         self, g: Function, controls: Controls, probes: Probes, doubts: Ambiguity | None, risk: float
@@ -176,9 +186,10 @@ class Sample:
     def _unseen(self, probes: Probes, values: Floats, risk: float) -> tuple[float, float]:
         """Bound what items of a size that no level happened to resolve could take away or add."""
         escaped = escapes(self._chance(probes.sizes), risk)
-        if not probes.exhaustive and not probes.values.any():
-            return 0.0, escaped.max()  # Presumably a count of some size that was not tried.
         amounts = np.where(escaped > 0, values, 0) * escaped
+        if not probes.exhaustive and not np.ptp(probes.values):
+            # Presumably g singles out some size that was not tried.
+            amounts = np.append(amounts, escaped.max() * (-probes.values[0] or 1))
         return max(0.0, -amounts.min()), max(0.0, amounts.max())
 
     def _miscounted(self, g: Function) -> float:

@@ -10,9 +10,9 @@ from beam_fk.sketches._recursive.ingest import (
     BLOCK,
     DONE,
     POOL_FULL,
-    Progress,
+    Cursor,
+    Incoming,
     Scratch,
-    Updates,
     ingest,
 )
 from beam_fk.sketches._recursive.lists import ENTRY, Entries, Pool, Quotas
@@ -32,7 +32,7 @@ class Table:
     """A `Summary` that takes updates. A level, or the tail, holds up to twice the width."""
 
     def __init__(self, summary: Summary) -> None:
-        self.counters, self._width = summary.counters.copy(), summary.layout.width
+        self.counters, self._width = summary.counters.copy(), summary.placement.width
         self._quotas = Quotas(*np.zeros((3, DEEPEST + 1), np.int64))
         self._size, self._deletions, self._signed = 0, 0, False
         column = summary.candidates.column
@@ -70,12 +70,12 @@ class Table:
 
     def _apply(self, batch: Batch) -> None:
         weights = batch.weights if batch.weighted else _NO_WEIGHTS
-        updates, scratch = Updates(*batch.column, weights, LONGEST_NAME), Scratch.new()
+        updates, scratch = Incoming(*batch.column, weights, LONGEST_NAME), Scratch.new()
         first, done, waiting = -BLOCK, 0, 0
         while True:
-            progress = Progress(first, done, waiting, self._size, self._name_bytes)
+            cursor = Cursor(first, done, waiting, self._size, self._name_bytes)
             reason, first, done, waiting, self._size, self._name_bytes = ingest(
-                updates, self.counters, self._pool, self._quotas, scratch, progress
+                updates, self.counters, self._pool, self._quotas, scratch, cursor
             )
             if reason == DONE:
                 return

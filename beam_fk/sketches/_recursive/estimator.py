@@ -24,7 +24,7 @@ from beam_fk.sketches._recursive.sums import Controls, Sample, narrower
 _ROUNDING = 1e-12
 
 
-class Answers:
+class Estimator:
     """Keeps the work that queries share."""
 
     def __init__(self, summary: Summary, totals: Totals) -> None:
@@ -40,7 +40,7 @@ class Answers:
 
     @functools.cached_property
     def _spectrum(self) -> Spectrum:
-        return Spectrum(self.summary.layout, list(self.summary.linear().planes))
+        return Spectrum(self.summary.placement, list(self.summary.linear().planes))
 
     @functools.cached_property
     def _distinct(self) -> Measured | None:
