@@ -39,3 +39,22 @@ def test_keys_windows_and_deletions():
         ("y", -10): [],
         ("y", 0): [],
     }
+
+
+def test_the_second_pass_names_items_whose_values_the_sketch_lost():
+    # No changed item stands out until the second batch, when its row has gone by.
+    ids = np.arange(20_000)
+    grown = ids[::2000]
+    after = np.full(len(ids), 1000) + 100 * np.isin(ids, grown)
+    batches = [(ids, after), (ids, np.full(len(ids), -1000))]
+    options = {"weighted": True, "batched": True, "epsilon": 0.2}
+    guessed = run(batches, fk.HeavyHitters.Globally(**options)).only
+    assert {hitter.item for hitter in guessed} != set(grown)
+    found = run(batches, fk.HeavyHitters.Globally(exact_counts=True, **options)).only
+    assert sorted(found) == [(item, 100, 100, 100) for item in grown]
+
+
+def test_columns():
+    rows = [{"a": item, "k": 1.0} for item in "xyx"]
+    found = run(rows, fk.HeavyHitters.PerColumn(by="k", k=1, exact_counts=True)).only
+    assert found == (("a", 1.0), [("x", 2, 2, 2)])

@@ -16,6 +16,7 @@ _BUFFER_ITEMS = 2048
 # Up to this many, items are cheaper to ship as they are than as a sketch.
 _RAW_ITEMS = 64
 _RAW_BYTES = 1 << 18
+_PARTS = coders.FastPrimitivesCoder()
 
 
 class Accumulator:
@@ -29,18 +30,19 @@ class Accumulator:
         self.form = form  # That of its key.
 
 
+def encoded(accumulator: Accumulator) -> bytes:
+    """Without a form, these are the bytes that the savepoints of 1.0 hold."""
+    data = None if accumulator.sketch is None else accumulator.sketch.to_bytes()
+    form = [accumulator.form] if accumulator.form else []
+    return _PARTS.encode((accumulator.pending, data, *form))
+
+
 class _AccumulatorCoder(coders.Coder):
-    def __init__(self) -> None:
-        self._parts = coders.FastPrimitivesCoder()
-
     def encode(self, accumulator: Accumulator) -> bytes:
-        sketch = accumulator.sketch
-        data = None if sketch is None else sketch.to_bytes()
-        form = [accumulator.form] if accumulator.form else []
-        return self._parts.encode((accumulator.pending, data, *form))
+        return encoded(accumulator)
 
-    def decode(self, encoded: bytes) -> Accumulator:
-        pending, data, *form = self._parts.decode(encoded)
+    def decode(self, parts: bytes) -> Accumulator:
+        pending, data, *form = _PARTS.decode(parts)
         return Accumulator(pending, None if data is None else from_bytes(data), *form)
 
     def estimate_size(self, accumulator: Accumulator) -> int:

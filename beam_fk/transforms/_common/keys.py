@@ -153,6 +153,4 @@ def _beam_rejects(key: Any) -> bool:
         return any(map(_beam_rejects, key))
     if isinstance(key, int):
         return not -(2**63) <= key < 2**63
-    if isinstance(key, str):  # Its coder takes no lone surrogate.
-        return not key.isascii() and key != key.encode(errors="replace").decode()
     return isinstance(key, dt.date | dt.time | dt.timedelta | Decimal | uuid.UUID | np.generic)

@@ -16,7 +16,7 @@ from beam_fk.sketches import Sketch
 from beam_fk.sketches._groups import Groups, GroupTable, SmallAnswers, objects
 from beam_fk.sketches._keys import ColumnKey
 from beam_fk.transforms._common import metrics
-from beam_fk.transforms._windows import Rewindow
+from beam_fk.transforms._windows import Rewindow, instant
 
 _ONLY_PANE = PaneInfo(True, True, PaneInfoTiming.ON_TIME, 0, 0)
 _TABLE_BYTES = 4 << 20
@@ -68,7 +68,8 @@ class _Ask(beam.DoFn):
 
 def _place(start: int, end: int) -> WindowedValue:
     window = IntervalWindow(Timestamp(micros=start), Timestamp(micros=end))
-    return WindowedValue(None, window.max_timestamp(), (window,), _ONLY_PANE)
+    # The window's last millisecond, as after any grouping.
+    return WindowedValue(None, instant((end - 1) // 1000), (window,), _ONLY_PANE)
 
 
 class _Gather(beam.DoFn):
