@@ -213,7 +213,7 @@ def _keep(row, path):
 
 def test_the_schema_is_one_that_beam_gives_a_bigquery_table():
     """The Python SDK only converts from a table's schema, so the check goes that way round."""
-    names = {"STRING": "STRING", "INT64": "INT64", "DOUBLE": "FLOAT64", "BOOLEAN": "BOOLEAN"}
+    names = {"STRING": "STRING", "INT64": "INTEGER", "DOUBLE": "FLOAT64", "BOOLEAN": "BOOLEAN"}
     for rows in rows_in(pipeline()).values():
         fields = schema_from_element_type(rows.element_type).fields
         assert all(re.fullmatch(r"[a-z]\w*", field.name) for field in fields)
