@@ -10,10 +10,7 @@ law with exponent 1.1 over a million values, and so do the keys where they are n
 import argparse
 import functools
 import gc
-import subprocess
-import sys
 import time
-import tracemalloc
 
 import apache_beam as beam
 import numpy as np
@@ -59,7 +56,14 @@ def elements(_, shape, *setting):
             yield from map(TimestampedValue, items.tolist(), keys.tolist())
         else:
             for key, item in zip(keys.tolist(), items.tolist(), strict=True):
-                yield {"key": key, "a": item, "b": f"u{item}", "c": item % 7, "d": item / 8, "e": "x"}
+                yield {
+                    "key": key,
+                    "a": item,
+                    "b": f"u{item}",
+                    "c": item % 7,
+                    "d": item / 8,
+                    "e": "x",
+                }
 
 
 def seconds(build, shape, *setting):
@@ -77,7 +81,9 @@ def rate(build, shape, rows, *setting, repeats=1):
 
 def settings(args):
     seconds(lambda rows: rows | fk.Profile.PerColumn("item"), "tables", 200_000, 2, "uniform")
-    seconds(lambda rows: rows | fk.Profile.PerColumn("item", "key"), "tables", 200_000, 2, "uniform")
+    seconds(
+        lambda rows: rows | fk.Profile.PerColumn("item", "key"), "tables", 200_000, 2, "uniform"
+    )
     return [(count, spread) for spread in args.spreads for count in args.keys]
 
 
@@ -112,18 +118,25 @@ def keys(args):
 def plot(found, args):
     from matplotlib import pyplot
 
-    figure, panels = pyplot.subplots(1, len(args.spreads), figsize=(9, 4), sharey=True, squeeze=False)
+    figure, panels = pyplot.subplots(
+        1, len(args.spreads), figsize=(9, 4), sharey=True, squeeze=False
+    )
     for axes, spread in zip(panels[0], args.spreads, strict=True):
         for name in WAYS:
             style = {"exact": "k--o", "Count.PerKey": "k:s"}.get(name, "-o")
-            label = {"exact": "exact counting", "Count.PerKey": "Count.PerKey (the limit for single elements)"}
+            label = {
+                "exact": "exact counting",
+                "Count.PerKey": "Count.PerKey (the limit for single elements)",
+            }
             rates = [found[name, count, spread] for count in args.keys]
             axes.loglog(args.keys, rates, style, label=label.get(name, name), markersize=4)
         axes.set(xlabel="keys", title=f"{spread.capitalize()} keys")
         axes.set_xticks(args.keys, [f"{count:,}" for count in args.keys])
         axes.grid(alpha=0.3)
     panels[0][0].set_ylabel("rows for each CPU second")
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+    figure.legend(
+        *axes.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False
+    )
     figure.set_layout_engine("constrained")
     figure.savefig(args.plot, dpi=110)
 
@@ -138,7 +151,13 @@ def windows(args):
     def row(setting):
         exact = rate(exactly, "stamped", args.rows // args.fraction, *setting)
         found = rate(ours, "tables", args.rows, *setting, repeats=args.repeats)
-        return f"{setting[0]:,}", setting[1], f"{exact:,.0f}", f"{found:,.0f}", f"{found / exact:.0f}"
+        return (
+            f"{setting[0]:,}",
+            setting[1],
+            f"{exact:,.0f}",
+            f"{found:,.0f}",
+            f"{found / exact:.0f}",
+        )
 
     header = ["windows", "spread", "exact, rows/s", "PerColumn, rows/s", "ratio"]
     print_table("Profiles by window", header, map(row, settings(args)))
@@ -153,7 +172,13 @@ def dicts(args):
         rows = args.rows // args.fraction
         exact = rate(exactly, "dicts", rows, *setting)
         found = rate(lambda each: each | fk.Profile.PerColumn(FIVE, "key"), "dicts", rows, *setting)
-        return f"{setting[0]:,}", setting[1], f"{exact:,.0f}", f"{found:,.0f}", f"{found / exact:.1f}"
+        return (
+            f"{setting[0]:,}",
+            setting[1],
+            f"{exact:,.0f}",
+            f"{found:,.0f}",
+            f"{found / exact:.1f}",
+        )
 
     header = ["keys", "spread", "exact, rows/s", "PerColumn, rows/s", "ratio"]
     print_table("Five columns of dicts", header, map(row, settings(args)))
@@ -187,9 +212,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("studies", nargs="*", default=list(studies), help=", ".join(studies))
     parser.add_argument("--rows", type=int, default=2_000_000)
-    parser.add_argument("--fraction", type=int, default=10, help="the slowest runs take 1/this of the rows")
+    parser.add_argument(
+        "--fraction", type=int, default=10, help="the slowest runs take 1/this of the rows"
+    )
     parser.add_argument("--keys", type=int, nargs="+", default=[10, 1_000, 100_000])
-    parser.add_argument("--spreads", nargs="+", default=["uniform", "zipf"], choices=["uniform", "zipf"])
+    parser.add_argument(
+        "--spreads", nargs="+", default=["uniform", "zipf"], choices=["uniform", "zipf"]
+    )
     parser.add_argument("--repeats", type=int, default=2, help="timings of the fastest runs")
     parser.add_argument("--plot", help="where to save the plot of the study `keys`")
     args = parser.parse_args()

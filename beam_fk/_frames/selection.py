@@ -8,13 +8,16 @@ import pyarrow as pa
 from beam_fk._frames.frame import Frame
 from beam_fk._frames.survey import Held, Survey
 from beam_fk._times import check_format, event_times
-from beam_fk.sketches._groups import Grid, GroupedRows, Labels, Runs, Values, grouping_of
+from beam_fk.sketches._groups import GroupedRows, Labels, Runs, Values, WindowGrid, grouping_of
 from beam_fk.sketches._items import Column, column_of, weights_of
 from beam_fk.sketches._toolkit import Ints
 
 # One column, or several that make a compound value.
 Names = str | Sequence[str]
 Columns = str | Sequence[Names] | Mapping[str, Names]
+
+# A column with more than this share of nulls is counted without them.
+_SPARSE = 0.9
 
 
 def check_names(argument: str, names: object) -> None:
@@ -114,7 +117,7 @@ class Selected:
             raise TypeError(f"by={by!r} cannot be a key: {error}") from None
 
     def on_grid(
-        self, grid: Grid | None, runs: Runs | None, any_order: bool
+        self, grid: WindowGrid | None, runs: Runs | None, any_order: bool
     ) -> Iterator[GroupedRows]:
         """As `grouped`, in the windows of the rows' times, or if they have none in `runs`."""
         if (times := self.times()) is not None and grid is not None:
@@ -136,8 +139,13 @@ class Selected:
         countable = any_order and owners is None and weights is None
 
         def rows_of(label: str | frozenset[str], values: Values) -> GroupedRows:
-            if countable and _is_dictionary(values):
-                return GroupedRows.of_one(labels.of_column(label), values)
+            if countable and isinstance(values, pa.Array | pa.ChunkedArray):
+                if (absent := values.null_count) > self.rows * _SPARSE:
+                    return GroupedRows.of_one(
+                        labels.of_column(label), _present(values), None, absent
+                    )
+                if pa.types.is_dictionary(values.type):
+                    return GroupedRows.of_one(labels.of_column(label), values)
             return GroupedRows(
                 labels.of_column(label), grouping, _column(values, self.rows), weights
             )
@@ -191,8 +199,13 @@ def _column(values: Values, rows: int) -> Column:
     return column_of(values)
 
 
-def _is_dictionary(values: Values) -> bool:
-    return isinstance(getattr(values, "type", None), pa.DictionaryType)
+def _present(values: pa.Array | pa.ChunkedArray) -> Values:
+    """Return the few values that are not null, as one plain array."""
+    if values.null_count == len(values):
+        return []
+    if pa.types.is_dictionary((values := values.drop_null()).type):
+        values = values.cast(values.type.value_type)
+    return values.combine_chunks() if isinstance(values, pa.ChunkedArray) else values
 
 
 def _held_by_nulls(values: Values) -> Held:

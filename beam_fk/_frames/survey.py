@@ -1,4 +1,4 @@
-"""Which columns the rows had. Only all rows together can say what is absent, or cannot be counted."""
+"""Which columns the rows had. Only all rows together can say what is absent or uncountable."""
 
 import dataclasses
 import enum

@@ -24,7 +24,7 @@ from beam_fk._frames import (
 )
 from beam_fk._notebook.layout import profile_table
 from beam_fk.sketches._core import Parameters, method_named, parameters_of
-from beam_fk.sketches._groups import Grid, GroupTable, Ledger, Tallier, moments_asked
+from beam_fk.sketches._groups import GroupTable, Ledger, Tallier, WindowGrid, moments_asked
 
 # Rows are counted this many at a time.
 _ROWS = 1 << 18
@@ -53,10 +53,10 @@ def profile(
     decimal: str | None = None,
     skip_bad_rows: bool = False,
 ) -> pa.Table:
-    """Profile a frame, a table or files in this process, with one row for each column, key and window.
+    """Profile a frame, a table or files in this process, with no pipeline.
 
-    The table has the columns that `ToRows` gives a profile. What the file readers notice is told
-    through `warnings`.
+    The result has one row for each column, key and window, with the fields that `ToRows` gives a
+    profile. What the file readers notice is told through `warnings`.
 
     Args:
         data: a pandas or polars frame, an Arrow table or record batch, an iterable of these or of
@@ -110,10 +110,10 @@ def profile(
     return profile_table(*counted, ps)
 
 
-def _grid_of(window: Any) -> Grid:
+def _grid_of(window: Any) -> WindowGrid:
     if type(window).__name__ in ("FixedWindows", "SlidingWindows"):
         period = getattr(window, "period", window.size)
-        return Grid(window.size.micros, period.micros, window.offset.micros)
+        return WindowGrid(window.size.micros, period.micros, window.offset.micros)
     seconds = window.total_seconds() if isinstance(window, dt.timedelta) else window
     if isinstance(seconds, bool) or not isinstance(seconds, numbers.Real):
         raise TypeError(
@@ -122,7 +122,7 @@ def _grid_of(window: Any) -> Grid:
         )
     if not 0.001 <= float(seconds) < math.inf:
         raise ValueError(f"window must be at least a millisecond, not {seconds} seconds")
-    return Grid(size := round(float(seconds) * 1e6), size)
+    return WindowGrid(size := round(float(seconds) * 1e6), size)
 
 
 def _is_paths(data: object) -> bool:
@@ -168,7 +168,7 @@ def _as_read(selection: Selection, planned: Any) -> Selection:
 
 
 def _count(
-    elements: Iterable[Any], selection: Selection, parameters: Parameters, grid: Grid | None
+    elements: Iterable[Any], selection: Selection, parameters: Parameters, grid: WindowGrid | None
 ) -> tuple[list[GroupTable], list[str]]:
     """Return the sketches, and the columns in their order."""
     tallier, survey = Tallier(parameters, most_value_bytes=_VALUE_BYTES), Survey()

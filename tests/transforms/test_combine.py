@@ -106,19 +106,3 @@ def test_merging_no_sketches_gives_the_one_described():
 def test_merge_names_the_parameter_that_differs():
     with pytest.raises(Exception, match="seed"):
         run([sketch_of([1]), sketch_of([1], seed=1)], fk.MergeSketches.Globally())
-
-
-def test_discarded_panes_merge_and_accumulated_ones_are_refused():
-    def roll_up(mode, *between):
-        events = stream([(1, "a"), (2, "a")], 15, [(3, "a"), (16, "b")])
-        days = beam.WindowInto(window.FixedWindows(100))
-        steps = [early_and_late(mode), fk.Sketch.Globally(), *between, days]
-        return run(events, *steps, fk.MergeSketches.Globally()).only.support()
-
-    assert roll_up(DISCARDING) == {"a": 3, "b": 1}
-    with pytest.raises(ValueError, match="count items twice"):
-        roll_up(ACCUMULATING)
-    with pytest.raises(ValueError, match="count items twice"):
-        roll_up(ACCUMULATING, beam.Reshuffle())
-    first = beam.Filter(lambda _, pane=beam.DoFn.PaneInfoParam: pane.is_first)
-    assert roll_up(ACCUMULATING, first) == {"a": 2, "b": 1}

@@ -53,10 +53,14 @@ def test_equal_keys_are_one_and_keep_their_type(way, monkeypatch):
     source = stream([(0, n) for n in range(len(PAIRS))]) if way == "stream" else range(len(PAIRS))
     steps = [beam.Map(lambda n: PAIRS[n]).with_output_types(typehints.KV[Any, int])]
     if way in ("stream", "sessions"):
-        steps += [beam.WindowInto(window.FixedWindows(9) if way == "stream" else window.Sessions(9))]
+        steps += [
+            beam.WindowInto(window.FixedWindows(9) if way == "stream" else window.Sessions(9))
+        ]
     options = {"state": {"emit_every": 60}, "exact counts": {"exact_counts": True}}.get(way, {})
     found = run(source, *steps, fk.HeavyHitters.PerKey(**options)).values
-    assert sorted(hitters[0].count for _, hitters in found) == sorted([*map(len, ALIKE), *[1] * len(ALONE)])
+    assert sorted(hitters[0].count for _, hitters in found) == sorted(
+        [*map(len, ALIKE), *[1] * len(ALONE)]
+    )
     assert {repr(key) for key, hitters in found if hitters[0].count == 1} == set(map(repr, ALONE))
 
 
@@ -68,7 +72,10 @@ def test_keys_of_different_tables(split):
         pa.array([Decimal("1.1")]),
         pa.array([Decimal("1.10")]),
         pa.array([[1, 2], [1, 2], [3]]),
-        *(pa.array([1, 2], kind) for kind in (pa.timestamp("ns"), pa.time64("ns"), pa.duration("ns"))),
+        *(
+            pa.array([1, 2], kind)
+            for kind in (pa.timestamp("ns"), pa.time64("ns"), pa.duration("ns"))
+        ),
     ]
     tables = [pa.table({"key": column, "item": [0] * len(column)}) for column in columns]
     tables.append({"key": [3], "item": 0} if not split else tables[4][2:])

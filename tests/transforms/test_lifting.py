@@ -1,6 +1,7 @@
 """What is combined before the shuffle, and how large and how many the shuffled elements are."""
 
 import collections
+import functools
 import threading
 
 import apache_beam as beam
@@ -20,13 +21,13 @@ from tests.transforms.harness import run, stamped, stream
 def shuffled(monkeypatch):
     """The sizes of the elements that cross a shuffle."""
     sizes = []
+
+    def noting(encode, value):
+        sizes.append(len(data := encode(value)))
+        return data
+
     for module, name in ((bulk, "dumps"), (combine, "encoded")):
-
-        def noting(value, encode=getattr(module, name)):
-            sizes.append(len(data := encode(value)))
-            return data
-
-        monkeypatch.setattr(module, name, noting)
+        monkeypatch.setattr(module, name, functools.partial(noting, getattr(module, name)))
     return sizes
 
 
@@ -66,7 +67,9 @@ def test_only_where_nothing_could_tell(window_fn, options, lifted):
 
 
 def test_sliding_windows_are_shuffled_as_slices(shuffled):
-    table = pa.table({"item": range(4000), "key": np.arange(4000) % 20, "time": np.arange(4000) * 3})
+    table = pa.table(
+        {"item": range(4000), "key": np.arange(4000) % 20, "time": np.arange(4000) * 3}
+    )
     query = fk.Distinct.PerColumn("item", "key", time="time", window=SlidingWindows(3600, 60))
     assert sum(answer.value for _, answer in run([table], query).values) == 4000 * 60
     assert len(shuffled) <= 4
@@ -78,7 +81,9 @@ def test_no_element_grows_with_the_number_of_keys(shuffled, monkeypatch):
     monkeypatch.setattr(bulk, "_SMALL_BUCKET_BYTES", 100_000)
     tables = pa.table({"item": range(20_000), "key": np.arange(20_000) % 5000}).to_batches(1000)
     found = run(tables, fk.Distinct.PerColumn(by="key"), direct_num_workers=2).values
-    assert sorted((key, answer.value) for (_, key), answer in found) == [(n, 4) for n in range(5000)]
+    assert sorted((key, answer.value) for (_, key), answer in found) == [
+        (n, 4) for n in range(5000)
+    ]
     assert max(shuffled) < 40_000
 
 

@@ -10,7 +10,15 @@ group that outgrows its exact counts becomes an object.
 from beam_fk.sketches._groups.answers import Hitters, SmallAnswers
 from beam_fk.sketches._groups.figures import Estimates, Figures, figures_of, moments_asked
 from beam_fk.sketches._groups.groups import Grouping, Groups
-from beam_fk.sketches._groups.labels import Grid, Labels, Runs, Values, as_key, grouping_of, objects
+from beam_fk.sketches._groups.labels import (
+    Labels,
+    Runs,
+    Values,
+    WindowGrid,
+    as_key,
+    grouping_of,
+    objects,
+)
 from beam_fk.sketches._groups.ledger import GroupTable, Ledger
 from beam_fk.sketches._groups.stored import decode_groups, encode_groups
 from beam_fk.sketches._groups.tallier import GroupedRows, Tallier
@@ -18,7 +26,6 @@ from beam_fk.sketches._groups.tallier import GroupedRows, Tallier
 __all__ = [
     "Estimates",
     "Figures",
-    "Grid",
     "GroupTable",
     "GroupedRows",
     "Grouping",
@@ -30,6 +37,7 @@ __all__ = [
     "SmallAnswers",
     "Tallier",
     "Values",
+    "WindowGrid",
     "as_key",
     "decode_groups",
     "encode_groups",

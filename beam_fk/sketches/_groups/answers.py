@@ -34,7 +34,7 @@ class Hitters(NamedTuple):
 
 
 class SmallAnswers:
-    """Answers for every group as if the large ones were empty. Objects are made as they are read."""
+    """Answers for every group as if the large ones were empty. Objects are made when read."""
 
     def __init__(self, groups: Groups) -> None:
         self._groups, self._counts = groups, groups.items.weights

@@ -209,7 +209,7 @@ def _ints(data: Bytes, cursor: Ints, length: int, widest: int, target: Ints, at:
 
 @kernel
 def read_all(head: Bytes, data: Bytes, ends: Ints, most: int, parsed: Parsed, read: Bools) -> None:
-    """Parse the sketches for which `read` is set, and clear it for those that are not as expected."""
+    """Parse the sketches for which `read` is set, and clear it for the unusual ones."""
     totals, kinds, bare, words, lengths, text, weights, filled = parsed
     cursor = np.zeros(2, np.int64)
     for group in range(len(read)):

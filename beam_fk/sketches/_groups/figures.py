@@ -84,7 +84,8 @@ def moments_asked(
     ps = [check_p(each) for each in given]
     if fixed is not None and len(set(ps)) > 1:
         raise ValueError(
-            f"method {method!r} is built for one p, not {given}; give one, or use method='recursive'"
+            f"method {method!r} is built for one p, not {given}; "
+            "give one, or use method='recursive'"
         )
     return given, ps
 

@@ -1,4 +1,4 @@
-"""Many sketches in a few arrays. A small one is a run of rows, and only a large one is an object."""
+"""Many sketches in a few arrays. A small one is a run of rows, and a large one an object."""
 
 import copy
 import dataclasses
@@ -40,9 +40,9 @@ class Grouping(NamedTuple):
     def sums(self, values: Ints) -> Ints:
         """Add up each group's values, or raise if int64 cannot hold their absolute sum."""
         ordered = values[self.order]
-        if len(ordered) and max(int(ordered.max()), -int(ordered.min())) * len(ordered) > INT64_MAX:
-            if sums_of(np.abs(ordered.astype(object)), self.offsets).max() > INT64_MAX:
-                raise WeightOverflowError()
+        risky = _reach(ordered) * len(ordered) > INT64_MAX
+        if risky and sums_of(np.abs(ordered.astype(object)), self.offsets).max() > INT64_MAX:
+            raise WeightOverflowError()
         return sums_of(ordered, self.offsets)
 
 
@@ -194,7 +194,7 @@ class Groups:
         return copy.copy(Sketch(body)) if body.parameters.method.linear else Sketch(body)
 
     def merged(self, codes: Ints, length: int, slack: int = 1) -> "Groups":
-        """Merge the groups that have one code, from 0 to `length` - 1. See `settled` for `slack`."""
+        """Merge the groups that have one code, which is below `length`. See `settled` for `slack`."""
         members = Grouping.of(np.asarray(codes, np.int64), length)
         source, linear = self, self.parameters.method.linear
         if not linear:  # Let the sketches say why they do not merge.
@@ -286,8 +286,11 @@ def occupied_by(body: Body) -> int:
 
 def narrow(numbers: Ints) -> np.ndarray:
     """Return integers in the fewest bytes that hold them all."""
-    reach = max(int(numbers.max(initial=0)), -int(numbers.min(initial=0)))
-    return numbers.astype(np.min_scalar_type(-min(reach, INT64_MAX) - 1))
+    return numbers.astype(np.min_scalar_type(-min(_reach(numbers), INT64_MAX) - 1))
+
+
+def _reach(numbers: Ints) -> int:
+    return max(int(numbers.max(initial=0)), -int(numbers.min(initial=0)))
 
 
 def _unpickled(

@@ -1,6 +1,7 @@
 """What each group is of: a column, a key and some windows. Keys are equal when items would be."""
 
 import collections
+import functools
 import itertools
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
@@ -26,7 +27,7 @@ _NUMPY_PLAIN = (np.number, np.bool_, np.character)
 _TUPLE_SALT, _WINDOW_SALT = derive(0, "compound key"), derive(0, "window")
 
 
-class Grid(NamedTuple):
+class WindowGrid(NamedTuple):
     """Windows of one size, in microseconds. Window n starts at offset + n * period."""
 
     size: int
@@ -139,6 +140,7 @@ def _unpickled(names: Keys, columns: list, keys: list, *runs: np.ndarray) -> Lab
     return Labels(names, objects(columns), objects(keys), Runs(first, length))
 
 
+@functools.lru_cache(maxsize=64)
 def _column_hash(column: Hashable) -> np.uint64:
     if column is None:
         return np.uint64(0)

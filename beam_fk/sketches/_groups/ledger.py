@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beam_fk.sketches._groups.groups import Grouping, Groups, numbered, offsets_of, sums_of
-from beam_fk.sketches._groups.labels import Grid, Labels, Objects, Runs
+from beam_fk.sketches._groups.labels import Labels, Objects, Runs, WindowGrid
 from beam_fk.sketches._toolkit import Ints
 
 # A label's arrays, and the least that its key takes.
@@ -63,7 +63,7 @@ class Ledger:
             return Ledger(self.labels, self.groups.settled(slack))
         return Ledger(self.labels.take(firsts), self.groups.merged(codes, len(firsts), slack))
 
-    def dealt(self, buckets: int, grid: Grid | None) -> Iterator[tuple[int, "Ledger"]]:
+    def dealt(self, buckets: int, grid: WindowGrid | None) -> Iterator[tuple[int, "Ledger"]]:
         """Deal the groups out, so that all parts of a window's sketch get one bucket.
 
         A group of several windows goes to two buckets if they lie across a multiple of the stride.
@@ -79,7 +79,7 @@ class Ledger:
             yield bucket, ledger.take(members.rows(bucket))
 
     def pieces(self, most_bytes: int) -> Iterator["Ledger"]:
-        """Cut the table up for a shuffle. Only a piece of one item or sketch can be over twice that."""
+        """Cut the table up for a shuffle. Only one item or sketch can make a piece twice that."""
         ledger = self._with_short_groups(most_bytes)
         groups = ledger.groups
         sizes = groups.sizes * 17 + groups.text_sizes + ledger.label_bytes()
@@ -109,8 +109,8 @@ class Ledger:
                         [Ledger(call.labels.of_column(c), call.groups) for c in some]
                     )
 
-    def tables(self, grid: Grid | None) -> Iterator[GroupTable]:
-        """Return one sketch for each column, key and window, given merged groups that were dealt."""
+    def tables(self, grid: WindowGrid | None) -> Iterator[GroupTable]:
+        """Return one sketch for each column, key and window, given groups dealt and merged."""
         for ledger in self.unfolded(_stride_of(grid)):
             columns, keys, groups = ledger.labels.columns, ledger.labels.keys, ledger.groups
             if grid is None:
@@ -175,7 +175,7 @@ class Ledger:
         return Ledger(self.labels.take(owners), split)
 
 
-def _stride_of(grid: Grid | None) -> int:
+def _stride_of(grid: WindowGrid | None) -> int:
     """Return a power of two so far above the windows of one time that few runs cross a multiple."""
     overlap = 1 if grid is None else -(-grid.size // grid.period)
     return 1 if overlap == 1 else 4 << (overlap - 1).bit_length()

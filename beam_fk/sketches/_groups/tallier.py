@@ -25,16 +25,18 @@ class GroupedRows(NamedTuple):
     counted: bool = False  # Whether the weights are counts of rows.
 
     @classmethod
-    def of_one(cls, labels: Labels, items: Any, weights: Any = None) -> "GroupedRows":
+    def of_one(
+        cls, labels: Labels, items: Any, weights: Any = None, missing: int = 0
+    ) -> "GroupedRows":
         """Hash the rows of one group, in any order. A dictionary array gives each value once."""
         batch = Batch.of(items, weights, any_order=True)
         counted = batch.weighted and weights is None
-        if not batch.missing:
+        if not (missing := missing + batch.missing):
             return cls(
                 labels, None, batch.column, batch.weights if batch.weighted else None, counted
             )
         column = Column.concat([batch.column, Column.of_nothing(1)])
-        return cls(labels, None, column, np.append(batch.weights, batch.missing), counted)
+        return cls(labels, None, column, np.append(batch.weights, missing), weights is None)
 
     @property
     def updates(self) -> int:

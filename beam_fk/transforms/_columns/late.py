@@ -16,7 +16,8 @@ from apache_beam.transforms.timeutil import TimeDomain
 from apache_beam.transforms.window import FixedWindows, GlobalWindows, TimestampedValue, WindowFn
 from apache_beam.utils.timestamp import Timestamp
 
-from beam_fk.transforms._common import metrics
+from beam_fk.transforms._common import LeanDoFn, metrics
+from beam_fk.transforms._stateful import keep_bundles_whole
 from beam_fk.transforms._windows import instant, millis
 
 _LOGGER = logging.getLogger(__name__)
@@ -27,6 +28,7 @@ _EXPIRY = beam.DoFn.TimerParam(userstate.TimerSpec("expiry", TimeDomain.WATERMAR
 
 def report_late_rows(times: beam.PCollection, windowing: beam.Windowing) -> None:
     """Take `(time in microseconds, number of rows)` in the global window."""
+    keep_bundles_whole(times.pipeline)
     lateness = windowing.allowed_lateness
     sent = times | "WindowEnds" >> beam.FlatMap(_at_end, windowing.windowfn).with_output_types(
         _COUNTS
@@ -53,7 +55,7 @@ def _at_end(tally: tuple[int, int], window_fn: WindowFn) -> Iterator[Timestamped
         yield TimestampedValue((end, rows), instant(end))
 
 
-class _Balance(beam.DoFn):
+class _Balance(LeanDoFn):
     def __init__(self, lateness: int) -> None:
         self._lateness = lateness
 

@@ -15,7 +15,7 @@ from apache_beam.utils.timestamp import Timestamp
 from apache_beam.utils.windowed_value import WindowedValue
 
 from beam_fk._frames import Selected, Selection, Survey, frames_of, rows_in
-from beam_fk.sketches._groups import Grid, GroupedRows, Runs
+from beam_fk.sketches._groups import GroupedRows, Runs, WindowGrid
 from beam_fk.sketches._items import Batch
 from beam_fk.transforms._columns.timing import TIMES, Timing, at_time, into_windows, last_times
 from beam_fk.transforms._combining import (
@@ -25,7 +25,7 @@ from beam_fk.transforms._combining import (
     rows_at_once,
     sees_no_elements,
 )
-from beam_fk.transforms._common import Allowance
+from beam_fk.transforms._common import Allowance, LeanDoFn
 from beam_fk.transforms._windows import Rewindow, counts_elements, window_into
 
 _LOGGER = logging.getLogger(__name__)
@@ -36,7 +36,7 @@ _PAIR = typehints.KV[typehints.Any, Batch]
 class ColumnIntake:
     """Makes rows for the bulk path. With a `time` column it finds the windows on `grid` itself."""
 
-    def __init__(self, selection: Selection, grid: Grid | None) -> None:
+    def __init__(self, selection: Selection, grid: WindowGrid | None) -> None:
         self._selection, self._grid = selection, grid
 
     def rows_in(self, element: Any) -> int:
@@ -72,7 +72,7 @@ def split_columns(
     else:
         hold, place_of = not counts_elements(windowing.triggerfn), None
     history = None if rows.is_bounded else _History(selection)
-    consumer = functools.partial(_Split, selection, timing, any_order, history)
+    consumer = functools.partial(_SplitColumns, selection, timing, any_order, history)
     fn = buffering(consumer, rows_in, place_of, hold)
     split = Rewindow(fn, rows.windowing if timing is None else beam.Windowing(GlobalWindows()))
     outputs = rows | "SplitColumns" >> split.with_output_types(_PAIR).with_outputs(TIMES, _SURVEYS)
@@ -120,7 +120,7 @@ def _joined(surveys: Iterable[Survey]) -> Survey:
 
 
 class _History:
-    """A stream has no end at which to say what its columns are. So each worker goes by its own past."""
+    """A stream has no end at which to say what its columns are. Each worker goes by its past."""
 
     def __init__(self, selection: Selection) -> None:
         self._selection = selection
@@ -147,7 +147,7 @@ class _History:
         self._warned.update(absent, survey.held.keys() & set(self._selection.named))
 
 
-class _Split:
+class _SplitColumns:
     def __init__(
         self,
         selection: Selection,
@@ -199,7 +199,7 @@ def _stamp(place: tuple[Any, int, int]) -> WindowedValue:
     return placed(None, Timestamp(micros=micros), windows)
 
 
-class _Complete(beam.DoFn):
+class _Complete(LeanDoFn):
     """Does for keyed batches what `Ledger.completed` does."""
 
     def __init__(self, selection: Selection) -> None:

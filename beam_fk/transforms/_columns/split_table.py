@@ -20,6 +20,7 @@ from beam_fk.transforms._columns.timing import (
     last_times,
     windowing_of,
 )
+from beam_fk.transforms._common import LeanDoFn
 from beam_fk.transforms._windows import Rewindow
 
 
@@ -75,7 +76,7 @@ class SplitTable(beam.PTransform):
         return into_windows(outputs, self._into, timing)
 
 
-class _Split(beam.DoFn):
+class _Split(LeanDoFn):
     def __init__(
         self, column: Names | Mapping[str, Names], selection: Selection, timing: Timing | None
     ) -> None:

@@ -2,9 +2,8 @@
 
 from beam_fk.transforms._combining.buffering import Outputs, buffering, placed, rows_at_once
 from beam_fk.transforms._combining.bulk import count_in_bulk, grid_of, suits_bulk
-from beam_fk.transforms._combining.combine import MergeCombineFn, SketchCombineFn
+from beam_fk.transforms._combining.combine import SketchCombineFn
 from beam_fk.transforms._combining.each_key import (
-    combine_per_key,
     sees_no_elements,
     sketch_each_key,
     with_no_key,
@@ -13,11 +12,9 @@ from beam_fk.transforms._combining.items import ItemIntake
 
 __all__ = [
     "ItemIntake",
-    "MergeCombineFn",
     "Outputs",
     "SketchCombineFn",
     "buffering",
-    "combine_per_key",
     "count_in_bulk",
     "grid_of",
     "placed",

@@ -8,7 +8,7 @@ from apache_beam.transforms.window import BoundedWindow
 from apache_beam.utils.timestamp import Timestamp
 from apache_beam.utils.windowed_value import WindowedValue
 
-from beam_fk.transforms._common import Allowance, footprint
+from beam_fk.transforms._common import Allowance, LeanDoFn, footprint
 
 # More rows than this at once no longer fit the processor's caches, and gain nothing.
 _MOST_ROWS = 1 << 18
@@ -71,7 +71,7 @@ def windows_of(element: WindowedValue) -> Sequence[BoundedWindow]:
     return tuple(element.windows)
 
 
-class _Buffer(beam.DoFn):
+class _Buffer(LeanDoFn):
     """Asking Beam for each element's windows would halve the speed, so this one does not."""
 
     def __init__(

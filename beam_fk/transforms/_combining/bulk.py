@@ -20,9 +20,9 @@ from apache_beam.utils.timestamp import MIN_TIMESTAMP
 from apache_beam.utils.windowed_value import WindowedValue
 
 from beam_fk._frames import Survey
-from beam_fk.sketches._groups import Grid, GroupedRows, GroupTable, Ledger, Runs, Tallier
+from beam_fk.sketches._groups import GroupedRows, GroupTable, Ledger, Runs, Tallier, WindowGrid
 from beam_fk.transforms._combining.buffering import Outputs, buffering, placed, rows_at_once
-from beam_fk.transforms._common import MOST_VALUE_BYTES, Allowance, Recipe, dumps, metrics
+from beam_fk.transforms._common import MOST_VALUE_BYTES, Allowance, LeanDoFn, Recipe, dumps, metrics
 from beam_fk.transforms._windows import Rewindow, waits_for_watermark
 
 # A piece is under twice this, and so under the 8 MiB that any runner takes.
@@ -63,19 +63,21 @@ def suits_bulk(pcoll: beam.PCollection, windowing: beam.Windowing) -> bool:
     )
 
 
-def grid_of(window_fn: window.WindowFn) -> Grid | None:
+def grid_of(window_fn: window.WindowFn) -> WindowGrid | None:
     """Return None unless the windows are fixed or sliding."""
     if type(window_fn) not in (window.FixedWindows, window.SlidingWindows):
         return None
     size = window_fn.size.micros
-    return Grid(size, getattr(window_fn, "period", window_fn.size).micros, window_fn.offset.micros)
+    return WindowGrid(
+        size, getattr(window_fn, "period", window_fn.size).micros, window_fn.offset.micros
+    )
 
 
 def count_in_bulk(
     pcoll: beam.PCollection,
     intake: Intake,
     recipe: Recipe,
-    grid: Grid | None,
+    grid: WindowGrid | None,
     *,
     single: bool = False,
     timed: bool = False,
@@ -99,7 +101,7 @@ def count_in_bulk(
         ledgers
         | "Deal" >> deal.with_output_types(tuple[int, Ledger])
         | "Group" >> beam.GroupByKey()
-        | "Merge" >> beam.FlatMap(_merge, recipe, grid).with_output_types(GroupTable)
+        | "Merge" >> beam.ParDo(_MergeBucket(recipe, grid)).with_output_types(GroupTable)
     )
 
 
@@ -129,7 +131,7 @@ coders.registry.register_coder(Ledger, _TableCoder)
 coders.registry.register_coder(GroupTable, _TableCoder)
 
 
-def _run_of(grid: Grid, element: WindowedValue) -> tuple[int, int]:
+def _run_of(grid: WindowGrid, element: WindowedValue) -> tuple[int, int]:
     """Return the number of an element's earliest window, and how many it has."""
     if not (windows := element.windows):
         return 0, 0
@@ -177,10 +179,10 @@ class _Count:
             yield placed(piece, MIN_TIMESTAMP, _GLOBAL)
 
 
-class _Deal(beam.DoFn):
+class _Deal(LeanDoFn):
     """Sends each group to a bucket. Their number follows the size of all ledgers together."""
 
-    def __init__(self, intake: Intake, grid: Grid | None) -> None:
+    def __init__(self, intake: Intake, grid: WindowGrid | None) -> None:
         self._intake, self._grid = intake, grid
         self._plan: tuple[int, list[str] | None] | None = None
 
@@ -199,13 +201,14 @@ class _Deal(beam.DoFn):
         return buckets + 1, self._intake.columns(survey)
 
 
-def _merge(
-    bucket: tuple[int, Iterable[Ledger]], recipe: Recipe, grid: Grid | None
-) -> Iterator[GroupTable]:
-    tallier = Tallier(
-        recipe.parameters, most_value_bytes=MOST_VALUE_BYTES if recipe.sheds else None
-    )
-    for ledger in bucket[1]:
-        tallier.add(ledger)
-    if (whole := tallier.drain()) is not None:
-        yield from whole.tables(grid)
+class _MergeBucket(LeanDoFn):
+    def __init__(self, recipe: Recipe, grid: WindowGrid | None) -> None:
+        self._recipe, self._grid = recipe, grid
+
+    def process(self, bucket: Any) -> Iterator[GroupTable]:
+        most = MOST_VALUE_BYTES if self._recipe.sheds else None
+        tallier = Tallier(self._recipe.parameters, most_value_bytes=most)
+        for ledger in bucket[1]:
+            tallier.add(ledger)
+        if (whole := tallier.drain()) is not None:
+            yield from whole.tables(self._grid)

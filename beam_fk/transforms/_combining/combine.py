@@ -1,4 +1,4 @@
-"""The CombineFns, for methods whose sketches merge."""
+"""The CombineFn, for methods whose sketches merge."""
 
 import copy
 from collections.abc import Iterable
@@ -8,7 +8,7 @@ import apache_beam as beam
 from apache_beam import coders
 
 from beam_fk.sketches import Sketch, from_bytes
-from beam_fk.transforms._common import Recipe, SketchCoder, feed, footprint
+from beam_fk.transforms._common import Recipe, feed, footprint
 
 # Single elements reach the kernels in batches of this size: the cost of a call is then lost
 # among its items, and a runner can still keep thousands of accumulators.
@@ -154,41 +154,6 @@ class RecipeCombineFn(SketchCombineFn):
         accumulator.pending += elements
         if self._recipe.batched or len(accumulator.pending) > _RAW_ITEMS:
             self._flush(accumulator)
-
-
-@beam.typehints.with_input_types(Any)
-@beam.typehints.with_output_types(Sketch)
-class MergeCombineFn(beam.CombineFn):
-    """Merges sketches. It learns their parameters from the first, so it starts from None."""
-
-    def __init__(self, recipe: Recipe) -> None:
-        super().__init__()
-        self._recipe = recipe
-
-    def get_accumulator_coder(self) -> coders.Coder:
-        return coders.NullableCoder(SketchCoder())
-
-    def create_accumulator(self) -> None:
-        return None
-
-    def add_input(self, accumulator: Any, sketch: Any) -> Any:
-        if not isinstance(sketch, Sketch):
-            raise TypeError(
-                f"MergeSketches takes sketches, not {type(sketch).__name__}; for (key, sketch) "
-                "pairs use MergeSketches.PerKey, or beam.Values() first"
-            )
-        return _merged(accumulator, sketch)
-
-    def merge_accumulators(self, accumulators: Iterable[Any]) -> Any:
-        others = iter(accumulators)
-        merged = next(others, None)
-        for other in others:
-            if other is not None:
-                merged = _merged(merged, other)
-        return merged
-
-    def extract_output(self, accumulator: Any) -> Sketch:
-        return self._recipe.create() if accumulator is None else copy.copy(accumulator)
 
 
 def _merged(total: Sketch | None, other: Sketch) -> Sketch:

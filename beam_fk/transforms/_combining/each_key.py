@@ -6,18 +6,18 @@ sent every element, and would hold them all until their window ends. So that is 
 
 import functools
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import apache_beam as beam
-from apache_beam import coders, typehints
+from apache_beam import typehints
 from apache_beam.transforms.window import TimestampCombiner
 
 from beam_fk.sketches import Sketch
 from beam_fk.transforms._combining.buffering import Outputs, buffering, placed, windows_of
 from beam_fk.transforms._combining.combine import Accumulator, RecipeCombineFn
 from beam_fk.transforms._combining.items import ItemIntake, unzip_pairs
-from beam_fk.transforms._common import Allowance, KeyCodec, Recipe, footprint, pair_types
+from beam_fk.transforms._common import Allowance, KeyCodec, Recipe, footprint, lean_map, pair_types
 from beam_fk.transforms._windows import counts_elements, require_an_end, waits_for_watermark
 
 # What a key takes in a bundle's dictionaries, with its accumulator.
@@ -35,7 +35,7 @@ def sees_no_elements(windowing: beam.Windowing) -> bool:
 
 def with_no_key(pcoll: beam.PCollection) -> beam.PCollection:
     hint = typehints.KV[None, pcoll.element_type or Any]
-    return pcoll | "NoKey" >> beam.Map(lambda value: (None, value)).with_output_types(hint)
+    return pcoll | "NoKey" >> lean_map(lambda value: (None, value), hint)
 
 
 def sketch_each_key(pcoll: beam.PCollection, recipe: Recipe, keyed: bool) -> beam.PCollection:
@@ -43,38 +43,23 @@ def sketch_each_key(pcoll: beam.PCollection, recipe: Recipe, keyed: bool) -> bea
     if waits_for_watermark(pcoll):
         require_an_end(pcoll)
     pairs = pcoll if keyed else with_no_key(pcoll)
-    if not sees_no_elements(pairs.windowing):
-        return combine_per_key(pairs, RecipeCombineFn(recipe))
-    codec = KeyCodec(key_type := pair_types(pairs)[0])
-    keying = _keying(codec, key_type, encoded=keyed and recipe.batched)
-    rows_in = ItemIntake(recipe, codec).rows_in if recipe.batched else None
-    fn = buffering(functools.partial(_Bundle, recipe, codec, keying.group_by), rows_in, windows_of)
-    restore = beam.Map(_restored, keying.restore)
-    return (
-        pairs
-        | "CombineBundles"
-        >> beam.ParDo(fn).with_output_types(typehints.KV[keying.hint, Accumulator])
-        | keying.label >> beam.CombinePerKey(_MergeBundles(recipe))
-        | "RestoreKeys" >> restore.with_output_types(typehints.KV[key_type, Sketch])
-    )
-
-
-def combine_per_key(
-    pairs: beam.PCollection, fn: beam.CombineFn, any_key: bool = True
-) -> beam.PCollection:
-    """Combine into sketches, with keys that are equal when items would be."""
     key_type, value_type = pair_types(pairs)
     codec = KeyCodec(key_type)
-    if key_type in (None, type(None)):
-        return pairs | "Combine" >> beam.CombinePerKey(fn)
-    encode = beam.MapTuple(lambda key, value: (codec.encode(key), (codec.form(key), value)))
-    restore = beam.Map(_restored, codec.decode)
-    return (
-        pairs
-        | "EncodeKeys"
-        >> encode.with_output_types(typehints.KV[bytes, typehints.KV[bytes, value_type]])
-        | "CombineElements" >> beam.CombinePerKey(_KeepingForm(fn))
-        | "RestoreKeys" >> restore.with_output_types(typehints.KV[key_type, Sketch])
+    keying = _keying(codec, key_type, encoded=keyed and recipe.batched)
+    if sees_no_elements(pairs.windowing):
+        rows_in = ItemIntake(recipe, codec).rows_in if recipe.batched else None
+        bundle = functools.partial(_Bundle, recipe, codec, keying.group_by)
+        lift = beam.ParDo(buffering(bundle, rows_in, windows_of))
+        pairs |= "CombineBundles" >> lift.with_output_types(typehints.KV[keying.hint, Accumulator])
+        pairs |= keying.label >> beam.CombinePerKey(_MergeBundles(recipe))
+    elif keying.group_by is _as_it_is:
+        return pairs | "Combine" >> beam.CombinePerKey(RecipeCombineFn(recipe))
+    else:
+        hint = typehints.KV[keying.hint, typehints.KV[bytes, value_type]]
+        pairs |= "EncodeKeys" >> lean_map(_with_form, hint, codec, keying.group_by)
+        pairs |= "CombineElements" >> beam.CombinePerKey(_CombineElements(recipe))
+    return pairs | "RestoreKeys" >> lean_map(
+        _restored, typehints.KV[key_type, Sketch], keying.restore
     )
 
 
@@ -97,6 +82,11 @@ def _keying(codec: KeyCodec, key_type: Any, encoded: bool) -> _Keying:
 
 def _as_it_is(key: Any, form: bytes = b"") -> Any:
     return key
+
+
+def _with_form(pair: Any, codec: KeyCodec, group_by: Callable[[Any], Any]) -> Any:
+    key, value = pair
+    return group_by(key), (codec.form(key), value)
 
 
 def _restored(pair: Any, restore: Callable[[Any, bytes], Any]) -> tuple[Any, Sketch]:
@@ -166,29 +156,8 @@ class _MergeBundles(RecipeCombineFn):
 
 @typehints.with_input_types(Any)
 @typehints.with_output_types(tuple[bytes, Sketch])
-class _KeepingForm(beam.CombineFn):
-    """Combines the values of `(form, value)` pairs, and keeps one of the forms."""
-
-    def __init__(self, fn: beam.CombineFn) -> None:
-        super().__init__()
-        self._fn = fn
-
-    def get_accumulator_coder(self) -> coders.Coder:
-        return coders.TupleCoder([coders.BytesCoder(), self._fn.get_accumulator_coder()])
-
-    def create_accumulator(self) -> tuple[bytes, Any]:
-        return b"", self._fn.create_accumulator()
-
-    def add_input(self, accumulator: tuple[bytes, Any], element: Any) -> tuple[bytes, Any]:
-        return max(accumulator[0], element[0]), self._fn.add_input(accumulator[1], element[1])
-
-    def merge_accumulators(self, accumulators: Iterable[tuple[bytes, Any]]) -> tuple[bytes, Any]:
-        forms = {b""}
-        merged = self._fn.merge_accumulators(forms.add(form) or each for form, each in accumulators)
-        return max(forms), merged
-
-    def compact(self, accumulator: tuple[bytes, Any]) -> tuple[bytes, Any]:
-        return accumulator[0], self._fn.compact(accumulator[1])
-
-    def extract_output(self, accumulator: tuple[bytes, Any]) -> tuple[bytes, Sketch]:
-        return accumulator[0], self._fn.extract_output(accumulator[1])
+class _CombineElements(_MergeBundles):
+    def add_input(self, accumulator: Accumulator, element: Any) -> Accumulator:
+        form, value = element
+        accumulator.form = max(accumulator.form, form)
+        return RecipeCombineFn.add_input(self, accumulator, value)

@@ -3,6 +3,7 @@
 from beam_fk.transforms._common import coders, metrics
 from beam_fk.transforms._common.coders import SketchCoder
 from beam_fk.transforms._common.keys import KeyCodec, dumps, pair_types
+from beam_fk.transforms._common.lean import LeanDoFn, lean_map
 from beam_fk.transforms._common.memory import Allowance, footprint
 from beam_fk.transforms._common.recipe import MOST_VALUE_BYTES, Recipe, check_flags, feed
 
@@ -10,6 +11,7 @@ __all__ = [
     "MOST_VALUE_BYTES",
     "Allowance",
     "KeyCodec",
+    "LeanDoFn",
     "Recipe",
     "SketchCoder",
     "check_flags",
@@ -17,6 +19,7 @@ __all__ = [
     "dumps",
     "feed",
     "footprint",
+    "lean_map",
     "metrics",
     "pair_types",
 ]

@@ -35,7 +35,7 @@ class KeyCodec:
     """Turns the keys of one collection into bytes to group by, and back."""
 
     def __init__(self, key_type: Any) -> None:
-        self._key_type, self._definite = key_type, _is_definite(key_type)
+        self._definite = _is_definite(key_type)
         self._coder = coders.registry.get_coder(
             key_type if self._definite else _loosened(key_type)
         ).as_deterministic_coder("PerKey")
@@ -71,11 +71,6 @@ class KeyCodec:
         if type(key) not in _OWN_FORM and not _same_types(key, self._settled(key)):
             raise ValueError(_OLD_STATE.format(key))
         return pickle.loads(form) if form else key
-
-    def decode_keys(self, value_type: Any) -> beam.PTransform:
-        """Return the step that gives `(bytes, value)` pairs their keys back, in no form."""
-        decode = beam.MapTuple(lambda key, value: (self.decode(key), value))
-        return decode.with_output_types(typehints.KV[self._key_type, value_type])
 
     def _settled(self, key: Any) -> Any:
         if type(key) in _OWN_FORM:

@@ -6,7 +6,8 @@ from typing import Any, ClassVar
 import apache_beam as beam
 
 from beam_fk.sketches import Sketch
-from beam_fk.transforms._common import Recipe, metrics, pair_types
+from beam_fk.transforms._common import Recipe, lean_map, metrics, pair_types
+from beam_fk.transforms._revisions import Mark
 from beam_fk.transforms._windows import is_global, window_into
 
 
@@ -19,9 +20,6 @@ class Forms:
         raise TypeError(
             f"use {name}.Globally(...), or {name}.PerKey(...) for (key, value) pairs{rows}"
         )
-
-
-TwoForms = Forms
 
 
 class SketchTransform(beam.PTransform):
@@ -56,22 +54,24 @@ class SketchTransform(beam.PTransform):
         """Return `(key, answer)` pairs."""
         sketches = self._sketches(pcoll)
         hint = beam.typehints.KV[pair_types(sketches)[0], self.result_type]
-        return sketches | "Ask" >> beam.Map(_ask, self._question).with_output_types(hint)
+        return sketches | "Ask" >> lean_map(_ask, hint, self._question)
 
     def expand(self, pcoll: beam.PCollection) -> beam.PCollection:
         if self.keyed and not self.by_column:
             pair_types(pcoll)
         answers = self._answers(pcoll)
+        if self.result_type is Sketch:
+            answers |= Mark(self.by_column)
         if self.keyed:
             return answers
-        answers = answers | "DropKey" >> beam.Map(_value).with_output_types(self.result_type)
+        answers = answers | "DropKey" >> lean_map(_value, self.result_type)
         if pcoll.is_bounded and is_global(pcoll):
             return self._or_empty(answers)
         return answers
 
     def _or_empty(self, answers: beam.PCollection) -> beam.PCollection:
         """Add the empty sketch's answer if there is none. Beam's own default allows one pane."""
-        marks = answers | "Answered" >> beam.Map(lambda _: True)
+        marks = answers | "Answered" >> lean_map(lambda _: True, bool)
         default = beam.FlatMap(_unless, beam.pvalue.AsIter(marks), self._recipe, self._question)
         empty = (
             answers.pipeline

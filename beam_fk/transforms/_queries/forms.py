@@ -30,7 +30,7 @@ from beam_fk.transforms._combining import (
     sketch_each_key,
     suits_bulk,
 )
-from beam_fk.transforms._common import KeyCodec, Recipe, check_flags, pair_types
+from beam_fk.transforms._common import KeyCodec, Recipe, check_flags, lean_map, pair_types
 from beam_fk.transforms._queries.base import SketchTransform
 from beam_fk.transforms._queries.exact_counts import count_exactly
 from beam_fk.transforms._queries.tables import Question, ask_tables, to_tables
@@ -186,7 +186,7 @@ class ColumnQuery(Query):
         if (tables := self._tables(rows)) is not None:
             return ask_tables(tables, self._ask.question, self._into or rows.windowing, hint)
         answers = super()._answers(self._pairs(rows))
-        return answers | "NameColumns" >> beam.MapTuple(_named).with_output_types(hint)
+        return answers | "NameColumns" >> lean_map(_named, hint)
 
     def _tables(self, rows: beam.PCollection) -> beam.PCollection | None:
         """Return `GroupTable`s, if this input may be counted in bulk."""
@@ -208,8 +208,8 @@ class ColumnQuery(Query):
         return to_tables(self._sketches(self._pairs(rows))) if tables is None else tables
 
 
-def _named(key: tuple[str, Any], answer: Any) -> tuple[ColumnKey, Any]:
-    return ColumnKey(*key), answer
+def _named(pair: Any) -> tuple[ColumnKey, Any]:
+    return ColumnKey(*pair[0]), pair[1]
 
 
 def _brief(names: list[str]) -> str:

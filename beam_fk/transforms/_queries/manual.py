@@ -36,7 +36,7 @@ _MEANINGS = {
 
 
 def documented(namespace: Form) -> Form:
-    """Give each form of a transform an `Args:` section. Its `meanings` may add to the usual ones."""
+    """Give each form of a transform an `Args:` section. Its `meanings` override the usual."""
     meanings = _MEANINGS | getattr(namespace, "meanings", {})
     for form in (namespace.Globally, namespace.PerKey, namespace.PerColumn):  # type: ignore[attr-defined]
         _, *names = inspect.signature(form.__init__).parameters

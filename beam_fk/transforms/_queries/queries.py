@@ -38,7 +38,7 @@ class _MomentItems(_Moment, ItemQuery):
 
 @documented
 class Moment(Forms):
-    """The frequency moment F_p, the sum of each item's frequency to the power p, as an `Estimate`."""
+    """The frequency moment F_p, the sum of the frequencies to the power p, as an `Estimate`."""
 
     meanings: ClassVar = {
         "p": "0 counts distinct items, 2 is the size of a self-join, 3 and up expose hot keys."
@@ -56,7 +56,7 @@ class Moment(Forms):
 
     @dataclasses.dataclass(eq=False, repr=False, kw_only=True)
     class PerColumn(_Moment, ColumnQuery):
-        """From rows or tables to one `((column, key), Estimate)` for each column, key and window."""
+        """From rows or tables to `((column, key), Estimate)` for each column, key and window."""
 
         p: float | None = None
 
@@ -89,7 +89,7 @@ class Distinct(Forms):
 
     @dataclasses.dataclass(eq=False, repr=False, kw_only=True)
     class PerColumn(_Distinct, ColumnQuery):
-        """From rows or tables to one `((column, key), Estimate)` for each column, key and window."""
+        """From rows or tables to `((column, key), Estimate)` for each column, key and window."""
 
 
 class _Entropy(Query):
@@ -122,7 +122,7 @@ class Entropy(Forms):
 
     @dataclasses.dataclass(eq=False, repr=False, kw_only=True)
     class PerColumn(_Entropy, ColumnQuery):
-        """From rows or tables to one `((column, key), Estimate)` for each column, key and window."""
+        """From rows or tables to `((column, key), Estimate)` for each column, key and window."""
 
         p: float | None = None
 
@@ -167,7 +167,7 @@ class HeavyHitters(Forms):
 
     @dataclasses.dataclass(eq=False, repr=False, kw_only=True)
     class PerColumn(_HeavyHitters, ColumnQuery):
-        """From rows or tables to one `((column, key), list)` for each column, key and window."""
+        """From rows or tables to `((column, key), list)` for each column, key and window."""
 
         k: int = 10
         p: float | None = None
@@ -216,7 +216,7 @@ class Profile(Forms):
 
     @dataclasses.dataclass(eq=False, repr=False, kw_only=True)
     class PerColumn(_Profile, ColumnQuery):
-        """From rows or tables to one `((column, key), profile)` for each column, key and window."""
+        """From rows or tables to `((column, key), profile)` for each column, key and window."""
 
         p: float | Iterable[float] | None = None
         top: int = 10
@@ -252,10 +252,10 @@ class Sketch(Forms):
 
     @dataclasses.dataclass(eq=False, repr=False, kw_only=True)
     class PerColumn(_Sketch, ColumnQuery):
-        """From rows or tables to one `((column, key), sketch)` for each column, key and window."""
+        """From rows or tables to `((column, key), sketch)` for each column, key and window."""
 
         p: float | None = None
 
         def in_bulk(self) -> beam.PTransform:
-            """For beam-fk's own command: the same sketches, as `GroupTable`s in the global window."""
+            """For beam-fk's own command: the sketches as `GroupTable`s in the global window."""
             return self.label >> beam.ptransform_fn(lambda rows: self._all_tables(rows))()

@@ -15,7 +15,7 @@ from apache_beam.utils.windowed_value import PaneInfo, PaneInfoTiming, WindowedV
 from beam_fk.sketches import Sketch
 from beam_fk.sketches._groups import Groups, GroupTable, SmallAnswers, objects
 from beam_fk.sketches._keys import ColumnKey
-from beam_fk.transforms._common import metrics
+from beam_fk.transforms._common import LeanDoFn, metrics
 from beam_fk.transforms._windows import Rewindow, instant
 
 _ONLY_PANE = PaneInfo(True, True, PaneInfoTiming.ON_TIME, 0, 0)
@@ -49,7 +49,7 @@ def to_tables(pairs: beam.PCollection) -> beam.PCollection:
     return pairs | "ToTables" >> gather.with_output_types(GroupTable)
 
 
-class _Ask(beam.DoFn):
+class _Ask(LeanDoFn):
     def __init__(self, question: Question) -> None:
         self._question = question
 
@@ -72,7 +72,7 @@ def _place(start: int, end: int) -> WindowedValue:
     return WindowedValue(None, instant((end - 1) // 1000), (window,), _ONLY_PANE)
 
 
-class _Gather(beam.DoFn):
+class _Gather(LeanDoFn):
     def start_bundle(self) -> None:
         self._rows: list[tuple[str, Any, Any, Sketch]] = []
         self._bytes = 0

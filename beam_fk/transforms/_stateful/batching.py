@@ -11,9 +11,8 @@ from apache_beam.utils.timestamp import Timestamp
 from apache_beam.utils.windowed_value import WindowedValue
 
 from beam_fk.sketches._items import Batch
-from beam_fk.transforms._common import MOST_VALUE_BYTES, KeyCodec, Recipe
+from beam_fk.transforms._common import MOST_VALUE_BYTES, KeyCodec, LeanDoFn, Recipe
 from beam_fk.transforms._stateful.buffer import Buffer
-from beam_fk.transforms._stateful.lean import LeanDoFn
 from beam_fk.transforms._windows import Schedule, instant, is_global
 
 BATCH_TYPE = tuple[bytes, tuple[int, Batch]]

@@ -24,9 +24,8 @@ from apache_beam.utils.timestamp import Timestamp
 from apache_beam.utils.windowed_value import WindowedValue
 
 from beam_fk.sketches._items import Batch
-from beam_fk.transforms._common import metrics
+from beam_fk.transforms._common import LeanDoFn, metrics
 from beam_fk.transforms._stateful.batching import Address, before_due
-from beam_fk.transforms._stateful.lean import LeanDoFn
 from beam_fk.transforms._stateful.progress import new_timer
 from beam_fk.transforms._stateful.reports import addressed, parcels_of
 from beam_fk.transforms._stateful.settings import Settings

@@ -22,10 +22,9 @@ from apache_beam.utils.windowed_value import WindowedValue
 
 from beam_fk.sketches import from_bytes
 from beam_fk.sketches._core import joined_shards
-from beam_fk.transforms._common import Recipe, metrics
+from beam_fk.transforms._common import LeanDoFn, Recipe, metrics
 from beam_fk.transforms._stateful.cache import CACHE
 from beam_fk.transforms._stateful.hold import TICK
-from beam_fk.transforms._stateful.lean import LeanDoFn
 from beam_fk.transforms._stateful.progress import PROGRESS, Progress, new_timer
 from beam_fk.transforms._stateful.reports import Report
 from beam_fk.transforms._stateful.settings import Settings, changed

@@ -11,7 +11,7 @@ import apache_beam as beam
 from apache_beam.transforms.window import BoundedWindow, FixedWindows, IntervalWindow
 from apache_beam.utils.windowed_value import WindowedValue
 
-from beam_fk.transforms._stateful.lean import LeanDoFn
+from beam_fk.transforms._common import LeanDoFn
 from beam_fk.transforms._windows import Rewindow, Schedule, instant
 
 # What a shard sends in place of a report.

@@ -18,11 +18,10 @@ from apache_beam.transforms.window import BoundedWindow, GlobalWindow
 from apache_beam.utils.timestamp import Timestamp
 from apache_beam.utils.windowed_value import WindowedValue
 
-from beam_fk.transforms._common import Recipe, metrics
+from beam_fk.transforms._common import LeanDoFn, Recipe, metrics
 from beam_fk.transforms._stateful import parcels
 from beam_fk.transforms._stateful.gate import ExpiredRows
 from beam_fk.transforms._stateful.hold import TICK
-from beam_fk.transforms._stateful.lean import LeanDoFn
 from beam_fk.transforms._stateful.patches import LOG, STAMP, SketchInState
 from beam_fk.transforms._stateful.progress import PROGRESS, Progress, new_timer
 from beam_fk.transforms._stateful.reports import ALL_EVENTS, Addressed, Report, shard_and_key

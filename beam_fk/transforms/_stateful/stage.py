@@ -15,13 +15,12 @@ from apache_beam.utils.windowed_value import PaneInfo, WindowedValue
 
 from beam_fk.sketches import Sketch, from_bytes
 from beam_fk.sketches._items import Batch
-from beam_fk.transforms._common import KeyCodec, Recipe, pair_types
+from beam_fk.transforms._common import KeyCodec, LeanDoFn, Recipe, pair_types
 from beam_fk.transforms._revisions import declare_revisions
 from beam_fk.transforms._stateful.batching import BATCH_TYPE, Address, batch_fn, before_due, pieces
 from beam_fk.transforms._stateful.gate import Gated, GateFn, to_gate
 from beam_fk.transforms._stateful.gather import GatherFn
 from beam_fk.transforms._stateful.hold import TICK, held
-from beam_fk.transforms._stateful.lean import LeanDoFn
 from beam_fk.transforms._stateful.reports import (
     Addressed,
     Report,

@@ -12,13 +12,13 @@ import pytest
 from beam_fk import sketches
 from beam_fk.sketches._core import parameters_of, profile_of
 from beam_fk.sketches._groups import (
-    Grid,
     GroupedRows,
     Groups,
     Labels,
     Ledger,
     SmallAnswers,
     Tallier,
+    WindowGrid,
     decode_groups,
     encode_groups,
     figures_of,
@@ -124,7 +124,9 @@ def test_only_one_group_s_weights_can_overflow():
             tallied(list("aaab"), [1] * 4, huge, parts=parts)
 
 
-@pytest.mark.parametrize("grid", [Grid(60, 1), Grid(50, 7, 3), Grid(5, 20), Grid(10, 10, 4)])
+@pytest.mark.parametrize(
+    "grid", [WindowGrid(60, 1), WindowGrid(50, 7, 3), WindowGrid(5, 20), WindowGrid(10, 10, 4)]
+)
 def test_windows_are_unfolded_from_their_slices(grid):
     rng = np.random.default_rng(4)
     times, keys = rng.integers(-300, 300, 400), rng.integers(2, size=400).tolist()
