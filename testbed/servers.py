@@ -6,6 +6,7 @@ import os
 import socket
 import subprocess
 import time
+import urllib.request
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -33,6 +34,65 @@ class FlinkHistory:
                         return json.loads(pages[f"/jobs/{file.name}{path}"])
             time.sleep(0.2)
         raise LookupError(f"Flink archived no job named {job_name}")
+
+
+class FlinkControl:
+    """Savepoints and checkpoints, for a job server that runs one job at a time."""
+
+    def __init__(self, folder: Path) -> None:
+        """Take over the server that `flink` started in this folder."""
+        self._folder, self._port = folder, _free_port()
+        self._settings = (folder / "config.yaml").read_text()
+        self._settings += f"rest.bind-address: 127.0.0.1\nrest.bind-port: {self._port}\n"
+        self.start_from(None)
+
+    def start_from(self, savepoint: str | None) -> None:
+        """Say where the next job starts. Beam's --savepoint_path reaches only remote clusters."""
+        restore = f"execution.savepoint.path: {savepoint}\n" if savepoint else ""
+        (self._folder / "config.yaml").write_text(self._settings + restore)
+
+    def checkpoint(self) -> None:
+        self._perform("checkpoints", "checkpoints", {})
+
+    def savepoint(self) -> str:
+        """Take one, and let the job run on."""
+        request = {"target-directory": (self._folder / "savepoints").as_uri()}
+        return self._perform("savepoints", "savepoints", request)["location"]
+
+    def stop(self, drain: bool = False) -> str:
+        """Do what `flink stop` does, and return the savepoint."""
+        request = {"targetDirectory": (self._folder / "savepoints").as_uri(), "drain": drain}
+        return self._perform("stop", "savepoints", request)["location"]
+
+    def cancel(self) -> None:
+        """End the job, if there is one."""
+        with contextlib.suppress(OSError, ValueError):
+            self._call(self._job(), "PATCH", {})
+
+    def _job(self) -> str:
+        (job,) = self._call("jobs")["jobs"]
+        return f"jobs/{job['id']}"
+
+    def _perform(self, action: str, results: str, request: dict) -> dict:
+        job = self._job()
+        ticket = self._call(f"{job}/{action}", "POST", request)["request-id"]
+        deadline = time.monotonic() + _START_SECONDS
+        while (answer := self._call(f"{job}/{results}/{ticket}"))["status"]["id"] != "COMPLETED":
+            if time.monotonic() > deadline:
+                raise TimeoutError(f"Flink did not finish: {action}")
+            time.sleep(0.1)
+        if failure := answer["operation"].get("failure-cause"):
+            raise RuntimeError(failure["stack-trace"])
+        return answer["operation"]
+
+    def _call(self, path: str, method: str = "GET", body: dict | None = None) -> dict:
+        data = None if body is None else json.dumps(body).encode()
+        request = urllib.request.Request(
+            f"http://127.0.0.1:{self._port}/{path}", data, method=method
+        )
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        with direct.open(request, timeout=_START_SECONDS) as response:
+            return json.load(response)
 
 
 @contextlib.contextmanager

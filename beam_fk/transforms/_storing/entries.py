@@ -28,7 +28,7 @@ Entry = tuple[bytes, tuple[bytes, ...], bytes]
 """A hash of the column and key, the marks that other records may clash with, and the record."""
 
 Packed = tuple[str, int, bytes]
-"""("", -1, entries). Savepoints of beam-fk 1.0 hold (a text, a pane's index, one record)."""
+"""(the launch, -1, entries). Savepoints of 1.0 hold (a text, a pane's index, one record)."""
 
 _ENTRIES = coders.FastPrimitivesCoder()
 

@@ -15,7 +15,6 @@ import apache_beam as beam
 from apache_beam import coders
 from apache_beam.transforms.userstate import ReadModifyWriteStateSpec
 from apache_beam.transforms.window import BoundedWindow, IntervalWindow
-from apache_beam.utils.timestamp import Timestamp
 from apache_beam.utils.windowed_value import WindowedValue
 
 from beam_fk.sketches._store import Notes, write_encoded
@@ -43,32 +42,10 @@ class _Written(NamedTuple):
     token: str = ""  # Tells whether the pages that a process remembers are this state's.
 
 
-def _stretched(window: BoundedWindow, seconds: int) -> BoundedWindow:
+def kept_open(window: BoundedWindow, seconds: int = _FOR_EVER) -> BoundedWindow:
     if not isinstance(window, IntervalWindow):
         return window
     return IntervalWindow(window.start, window.end + seconds)
-
-
-class KeepOpenFn(beam.DoFn):
-    """Moves each pack to a window that never ends, and tells it of the launch."""
-
-    def __init__(self, to: Destination) -> None:
-        self._to = to
-
-    def process(
-        self,
-        element: tuple[int, Packed],
-        launch: Any,
-        window: BoundedWindow = beam.DoFn.WindowParam,
-        timestamp: Timestamp = beam.DoFn.TimestampParam,
-    ) -> Iterator[Any]:
-        (shard, pack), (name, settings) = element, launch
-        if settings != self._to.settings():
-            raise ValueError(
-                f"WriteSketches began its files with {settings}, and the restored job has "
-                f"{self._to.settings()}; change it back, or drain the job and launch a new one"
-            )
-        yield WindowedValue((shard, (name, pack)), timestamp, (_stretched(window, _FOR_EVER),))
 
 
 class WritePanesFn(beam.DoFn):
@@ -79,13 +56,13 @@ class WritePanesFn(beam.DoFn):
 
     def process(
         self,
-        element: tuple[int, Any],
+        element: tuple[int, Packed],
         window: BoundedWindow = beam.DoFn.WindowParam,
         state: Any = _WRITTEN,
     ) -> Iterator[Any]:
-        shard, (launch, pack) = element
-        window = _stretched(window, -_FOR_EVER)
-        written = _Written(*(state.read() or [launch]))
+        shard, pack = element
+        window = kept_open(window, -_FOR_EVER)
+        written = _Written(*(state.read() or pack[:1]))
         bounds = window if isinstance(window, IntervalWindow) else None
 
         def path_of(kind: str, number: int) -> str:

@@ -1,7 +1,7 @@
 """WriteSketches: its steps, and the files of windows that are written once."""
 
 import os
-import uuid
+import zlib
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -12,12 +12,12 @@ from apache_beam.transforms.window import BoundedWindow, GlobalWindows, Interval
 from beam_fk.sketches._core import check_count
 from beam_fk.sketches._store import Notes, write_encoded
 from beam_fk.transforms._revisions import Arrivals, Editions, stamps_in
-from beam_fk.transforms._stateful import keep_bundles_whole
 from beam_fk.transforms._storing.arguments import checked_column, checked_path
 from beam_fk.transforms._storing.entries import STEP, EncodeFn, Packed, unpacked
 from beam_fk.transforms._storing.filesystems import BEAM_FILES
+from beam_fk.transforms._storing.launch import with_launch
 from beam_fk.transforms._storing.names import Destination
-from beam_fk.transforms._storing.stream import KeepOpenFn, WritePanesFn
+from beam_fk.transforms._storing.stream import WritePanesFn
 from beam_fk.transforms._windows import Retrigger, fires_once, is_global
 
 
@@ -52,58 +52,43 @@ class WriteSketches(beam.PTransform):
         # Sessions of different keys would merge once they share a shard.
         if windows.is_merging():
             packs |= "LeaveWindows" >> beam.WindowInto(GlobalWindows())
-        if pcoll.is_bounded:
-            return self._write_once(packs, None)
-        # Drawn when the job runs, and kept in its state: so it is new for each launch of one graph,
-        # and the same after a restore, whose graph is built anew.
-        launch = beam.pvalue.AsSingleton(
-            pcoll.pipeline
-            | "Launch" >> beam.Impulse()
-            | "NameLaunch" >> beam.Map(_launch, self._to).with_output_types(tuple[str, str])
-        )
-        if fires_once(packs) and not is_global(packs) and not arrivals.may_be_revised:
-            return self._write_once(packs, launch)
-        return self._write_panes(packs, launch)
-
-    def _write_once(self, packs: beam.PCollection, launch: object) -> beam.PCollection:
-        """Savepoints know these steps by their labels."""
-        return (
+        once = fires_once(packs) and not is_global(packs) and not arrivals.may_be_revised
+        if not pcoll.is_bounded:
+            packs = with_launch(packs, self._to, keep_open=not once)
+        if not (pcoll.is_bounded or once):
+            return packs | "WritePanes" >> beam.ParDo(WritePanesFn(self._to)).with_output_types(str)
+        write = beam.ParDo(_WriteWindowFn(self._to, pcoll.is_bounded))
+        return (  # Savepoints know these steps by their labels.
             packs
             | "Trigger" >> Retrigger(trigger.DefaultTrigger(), trigger.AccumulationMode.DISCARDING)
             | "Group" >> beam.GroupByKey()
-            | "Write" >> beam.ParDo(_WriteWindowFn(self._to), launch).with_output_types(str)
+            | "Write" >> write.with_output_types(str)
         )
-
-    def _write_panes(self, packs: beam.PCollection, launch: object) -> beam.PCollection:
-        keep_bundles_whole(packs.pipeline)
-        keep_open = beam.ParDo(KeepOpenFn(self._to), launch)
-        return (
-            packs
-            | "KeepOpen" >> keep_open.with_output_types(tuple[int, tuple[str, Packed]])
-            | "WritePanes" >> beam.ParDo(WritePanesFn(self._to)).with_output_types(str)
-        )
-
-
-def _launch(_: bytes, to: Destination) -> tuple[str, str]:
-    return uuid.uuid4().hex[:8], to.settings()
 
 
 class _WriteWindowFn(beam.DoFn):
-    def __init__(self, to: Destination) -> None:
-        self._to = to
+    def __init__(self, to: Destination, bounded: bool) -> None:
+        self._to, self._bounded = to, bounded
 
     def process(
-        self,
-        element: tuple[int, Any],
-        launch: Any,
-        window: BoundedWindow = beam.DoFn.WindowParam,
+        self, element: tuple[int, Any], window: BoundedWindow = beam.DoFn.WindowParam
     ) -> Iterator[str]:
         shard, packs = element
         if next(iter(packs), None) is not None:
             bounds = window if isinstance(window, IntervalWindow) else None
-            path = self._to.path(bounds, shard, *(launch or ())[:1])
+            path = self._to.path(bounds, shard, *([] if self._bounded else [_launch_of(packs)]))
             write_encoded(path, _current(packs), Notes({}, ""), BEAM_FILES)
             yield path
+
+
+def _launch_of(packs: Iterable[Packed]) -> str:
+    """A window that holds only what 1.0 left in a savepoint is named after that."""
+    checksum = 0
+    for launch, index, data in packs:
+        if index < 0:
+            return launch
+        checksum ^= zlib.crc32(data)
+    return f"{checksum:08x}"
 
 
 def _current(packs: Iterable[Packed]) -> Iterator[bytes]:
