@@ -30,7 +30,7 @@ def winners(chances: Floats, seed: np.uint64) -> Bools:
     """Group neighbours whose chances add up to one, and draw one winner in each group.
 
     A player at the border of two groups has a part of its chance in each, and a lot of its own in
-    the second only if it lost in the first (Deville and Tillé's pivotal method).
+    the second only if it lost in the first (pivotal sampling).
     """
     wins = chances >= 1
     leader, held = 0, 0.0

@@ -103,9 +103,8 @@ def estimate_moment(evidence: Evidence, p: float) -> tuple[float, float, float]:
         parts = [
             _below_cut(evidence, above),
             _sampled(others.take(near), hidden[near], above, evidence),
-            _settled(settled, above),
         ]
-        answers.append(_interval(parts, certain))
+        answers.append(_interval(parts, _settled(settled, above), certain))
     best = min(answers, key=lambda answer: np.nan_to_num(answer[2] - answer[1], nan=np.inf))
     value, lower, upper = np.array(best) * np.power(power.unit, p) * _ROUNDING
     return float(np.fmin(value, np.inf)), float(np.fmax(lower, 0)), float(np.fmin(upper, np.inf))
@@ -180,9 +179,11 @@ def _settled(counted: Counted, above: _Above) -> _Part:
     return _Part(value, 0.0, most - value, value - least)
 
 
-def _interval(parts: list[_Part], certain: float) -> tuple[float, float, float]:
+def _interval(parts: list[_Part], settled: _Part, certain: float) -> tuple[float, float, float]:
+    """The settled items often lie right on their bounds, so other errors come on top of theirs."""
     values, variances, unders, overs = np.array(parts).T
-    value, spread = np.fmax(values.sum(), certain), _Z * np.sqrt(variances.sum())
-    lower = np.fmax(value - np.hypot.reduce([spread, *overs]), certain)
+    value, spread = np.fmax(values.sum() + settled.value, certain), _Z * np.sqrt(variances.sum())
+    lower = np.fmax(value - settled.over - np.hypot.reduce([spread, *overs]), certain)
     # Where the estimate is low, so is its variance.
-    return value, lower, value + np.hypot.reduce([spread * (1 + spread / value), *unders])
+    above = np.hypot.reduce([spread * (1 + spread / value), *unders])
+    return value, lower, value + settled.under + above
