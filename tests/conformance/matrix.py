@@ -99,7 +99,7 @@ _CHOICES = Case(
     elements=["single", "weighted", "batched"],
     between=["nothing", "panes", "reshuffle"],
     query=["Sketch", "Sketch", "Profile", "Moment", "Entropy", "HeavyHitters"],
-    ending=["answers", "merged", "stored"][:2],
+    ending=["answers", "merged", "stored"],
 )
 
 
@@ -109,6 +109,10 @@ def _is_valid(case, source):
     question = {"Entropy": "entropy", "HeavyHitters": "heavy_hitters"}.get(case.query, "moment")
     endless = source != "list" and case.windows == "global"
     waits = not case.emit_every and (case.stateful or case.trigger in ("default", "late"))
+    repeats = source == "script" or case.trigger in ("early", "always")
+    # A merge that has given out a revision and discarded it cannot take the next.
+    forgets = case.stateful and repeats and case.mode == "discarding"
+    merges = method.linear and not forgets and not (endless and case.trigger in ("default", "late"))
     return not (
         question not in method.queries(METHODS[case.method])
         or (case.elements == "weighted" and not method.takes_weights)
@@ -117,7 +121,7 @@ def _is_valid(case, source):
         or (case.windows == "sessions" and (source != "list" or case.trigger != "default"))
         or (case.windows == "sessions" and case.stateful)
         or (case.query != "Sketch" and (case.adds_up(source) or case.ending != "answers"))
-        or (case.ending == "merged" and not (method.linear and case.fires_once(source)))
+        or (case.ending == "merged" and not merges)
     )
 
 
@@ -286,7 +290,7 @@ def check(case, source, found):
             assert sum(figures, Counter()) == whole
         elif case.fires_once(source):
             assert figures == [whole]
-        elif case.emit_every and source != "script":
+        elif case.emit_every and source != "script" and case.ending == "answers":
             assert figures == [_expected(case, some) for some in _running(case, place[1], rows)]
         else:
             # The runner says which rows each pane has, but one has them all and none has more.

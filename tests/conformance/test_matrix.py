@@ -79,6 +79,11 @@ def test_answers_are_those_of_plain_counting(name, source, number, request, tmp_
     if source != "list" and name != "FnApiRunner":
         flags += ["--streaming", *["--max_bundle_size=4"] * (choice == "flink")]
     job = Job(flags, tmp_path)
+    if name == "InteractiveRunner":
+        # A notebook's own variables are watched. This import needs a pandas older than 3.
+        from apache_beam.runners.interactive import interactive_beam
+
+        interactive_beam.watch({"pipeline": job.pipeline})
     rows = matrix.read(job, source)
     engine = job.collect(job.pipeline, beam.Impulse(), beam.Map(_engine))
     results = [matrix.build(job, rows, case, source) for case in cases]

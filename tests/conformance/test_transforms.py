@@ -10,7 +10,6 @@ from apache_beam.metrics.metric import MetricsFilter
 from apache_beam.transforms.window import FixedWindows, Sessions, SlidingWindows
 
 import beam_fk as fk
-from beam_fk.transforms._storing.records import read_file
 from tests.conformance import workload
 from tests.conformance.checks import EPSILON, assert_near, assert_right, options
 
@@ -154,7 +153,7 @@ def test_a_stream_stores_each_window_once(job, tmp_path):
     )
     job.run()
 
-    records = [record for path in paths.values for record in read_file(path)]
+    records = [record for path in paths.values for record in fk.sketches.read(path)]
     assert len(records) == 4
     for record in records:
         truth = workload.truth(record.key, int(record.window_start.timestamp()), 60)

@@ -7,7 +7,6 @@ from apache_beam.transforms import trigger, window
 
 import beam_fk as fk
 from beam_fk.transforms._stateful import batching, shuffle
-from beam_fk.transforms._storing.records import read_file
 from tests.transforms.harness import moment, pipeline, run, stamped, stream
 
 METHOD = {"method": "pick-and-drop"}
@@ -62,7 +61,7 @@ def test_a_large_stream_on_several_worker_processes(tmp_path, monkeypatch):
             | fk.Sketch.Globally(epsilon=0.1, batched=True, shards=3, **METHOD)
             | fk.WriteSketches(tmp_path / "s")
         )
-    (record,) = read_file(str(*tmp_path.iterdir()))
+    (record,) = fk.sketches.read(str(*tmp_path.iterdir()))
     estimate = record.sketch.moment(3)
     assert record.sketch.count == len(items)
     assert not estimate.exact
