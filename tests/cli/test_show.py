@@ -120,6 +120,7 @@ def test_a_list_that_is_noise_is_called_so(table, tmp_path):
     flat = record(np.arange(200_000), np.arange(1, 200_001))
     assert "No key stands out in c" in table(flat)
     assert "No key stands out" in run("query", tmp_path / "s.avro", "--json").err
+    assert "No key stands out in c" in table(record(np.arange(200_000)))
     assert "stands out" not in table(record(zipf(200_000, 0)))
 
 
@@ -155,6 +156,7 @@ def test_the_rank_curve_follows_the_truth_into_the_tail(ids):
     [
         (Estimate(14546331.0, 14546331.0, 14546331.0, True), "14,546,331"),
         (Estimate(164_445.3, 160_000, 169_000, False), "164,400 ±2.8%"),
+        (Estimate(2_444_449, 2_444_440, 2_444_460, False), "2,444,450 ±0.01%"),
         (Estimate(3.2e15, 3.1e15, 3.3e15, False), "3.200e15 ±3.1%"),
         (Estimate(100, 90, 900, False), "100 (90 to 900)"),
         (Estimate(0, -5, math.inf, False), "0 (-5 to inf)"),

@@ -40,6 +40,9 @@ class Coded(NamedTuple):
         values = list(itertools.chain.from_iterable(part.values for part in parts))
         return cls(np.concatenate(codes), values)
 
+    def at(self, row: int) -> Any:
+        return self.values[self.codes[row]]
+
     def rows(self) -> list[Any]:
         return [self.values[code] for code in self.codes.tolist()]
 
@@ -75,18 +78,14 @@ class Lists(NamedTuple):
             Coded.each([each.item for each in hitters]),
             integers(count, lower, upper),
             np.array([row is not None for row in rows], bool),
-            np.array([none_stands_out(row or ()) for row in rows], bool),
+            np.zeros(len(rows), bool),
         )
 
     @classmethod
     def of_hitters(cls, hitters: Hitters, given: Bools) -> "Lists":
-        offsets, codes, values, *numbers = hitters
         counts = integers(hitters.count, hitters.lower, hitters.upper)
-        noise = np.zeros(len(given), bool)
-        for row in np.unique(offsets.searchsorted(np.flatnonzero(~counts.exact), "right") - 1):
-            spans = (np.asarray(each)[offsets[row] : offsets[row + 1]].tolist() for each in numbers)
-            noise[row] = none_stands_out(list(map(HeavyHitter, itertools.repeat(None), *spans)))
-        return cls(offsets, Coded(codes, values), counts, given, noise)
+        items = Coded(hitters.codes, hitters.values)
+        return cls(hitters.offsets, items, counts, given, np.zeros(len(given), bool))
 
     @classmethod
     def concat(cls, parts: Sequence["Lists"]) -> "Lists":
@@ -94,6 +93,17 @@ class Lists(NamedTuple):
         ends = np.concatenate([[0], *map(np.diff, offsets)]).cumsum()
         flags = np.concatenate(given), np.concatenate(noise)
         return cls(ends, Coded.concat(items), joined(counts), *flags)
+
+    def with_noise(self, self_join: Estimates, parameters: Coded) -> "Lists":
+        """Mark the lists in which nothing stands out, given the F2 of what they rank."""
+        noise = np.zeros(len(self.given), bool)
+        rough = self.offsets.searchsorted(np.flatnonzero(~self.counts.exact), "right") - 1
+        for row in np.union1d(rough, np.flatnonzero(~self_join.exact)):
+            counts = self.counts.take(slice(self.offsets[row], self.offsets[row + 1]))
+            numbers = (field.tolist() for field in counts[:3])
+            hitters = list(map(HeavyHitter, itertools.repeat(None), *numbers))
+            noise[row] = none_stands_out(hitters, self_join.at(row), parameters.at(row).epsilon)
+        return self._replace(noise=noise)
 
     def take(self, rows: Ints, most: int | None = None) -> "Lists":
         """Select rows, with at `most` the first so many items of each."""

@@ -19,6 +19,7 @@ _COUNTS, _MISSING, _DISTINCT = (
     (figure.of("left"), figure.of("right"))
     for figure in (figures.COUNT, figures.MISSING, figures.DISTINCT)
 )
+_SQUARED = figures.SELF_JOIN_SIZE  # Of the changes.
 _LAYOUT = (
     (figures.DRIFT, figures.JOIN_SIZE, figures.L1_DISTANCE, figures.L2_DISTANCE),
     figures.OVERLAP,
@@ -54,7 +55,7 @@ def compare(pairs: Iterable[Pair], questions: Questions) -> Answers:
         windows=Coded.of([None] * len(rows)),
         parameters=Coded.of(parameters),
         figures=estimates,
-        lists=Lists.of(changes),
+        lists=Lists.of(changes).with_noise(_estimates(rows, _SQUARED), Coded.of(parameters)),
         signed=np.zeros(len(rows), bool),
         sizes=np.abs([estimates[count].value for count in _COUNTS]).sum(axis=0, dtype=float),
         comparing=True,
@@ -75,7 +76,7 @@ def _row(
             "profile with -p 1 or -p 2, or without --method"
         )
     row = {figure: ask(a if figure.side == "left" else b, figure) for figure in of_sides}
-    row |= {figures.L1_DISTANCE: l1, figures.L2_DISTANCE: f2 and _root(f2)}
+    row |= {figures.L1_DISTANCE: l1, figures.L2_DISTANCE: f2 and _root(f2), _SQUARED: f2}
     if can("join_size"):
         row[figures.JOIN_SIZE] = a.join_size(b)
     if can("overlap"):

@@ -67,7 +67,10 @@ def _chosen(answers: Answers, offsets: Ints) -> tuple[list[Ints], int]:
 
 
 def _worst(verdicts: Verdicts, chosen: list[Ints]) -> Verdicts:
-    return verdicts.take(np.array([rows[verdicts.outcomes[rows].argmax()] for rows in chosen], int))
+    """Of each run of rows keep one with its worst outcome, and the figure furthest that way."""
+    found = verdicts.found.value * (-1 if verdicts.requirement.comparison[0] == ">" else 1)
+    worst = [rows[np.lexsort((found[rows], verdicts.outcomes[rows]))[-1]] for rows in chosen]
+    return verdicts.take(np.array(worst, np.int64))
 
 
 def _whole(records: Records, windows: Answers) -> Records:

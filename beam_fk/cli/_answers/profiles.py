@@ -68,7 +68,7 @@ def _rows(table: GroupTable, booleans: Booleans, questions: Questions) -> Answer
     powers = _powers(parameters.values, questions)
     required = verdicts.needed(questions.requirements)
     more = [each.argument for each in required if each.verb == "moment" and each.argument]
-    found = figures_of(groups, list(dict.fromkeys([*powers, *more])), questions.top)
+    found = figures_of(groups, list(dict.fromkeys([*powers, *more, 2.0])), questions.top)
     estimates = {
         figures.COUNT: integers(*[found.count] * 3),
         figures.MISSING: integers(*[found.missing] * 3),
@@ -80,7 +80,7 @@ def _rows(table: GroupTable, booleans: Booleans, questions: Questions) -> Answer
     }
     estimates |= {each: _one_by_one(groups, each) for each in required if each not in estimates}
     names = Coded.of(table.columns.tolist())
-    lists = Lists.of_hitters(found.hitters, found.ranked)
+    lists = Lists.of_hitters(found.hitters, found.ranked).with_noise(found.moments[2], parameters)
     return Answers(
         columns=names._replace(values=[(name,) for name in names.values]),
         keys=Coded.each(table.keys.tolist()),

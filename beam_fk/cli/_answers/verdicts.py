@@ -47,8 +47,7 @@ def _verdicts(answers: Answers, requirement: Requirement, items: Floats) -> Verd
     epsilons = np.full(len(outcomes), np.nan)
     narrowing, equality = _narrowing(found, requirement), requirement.comparison in ("==", "!=")
     for row in np.flatnonzero(found.known & (outcomes == Outcome.UNDECIDED)):
-        own = answers.parameters.values[answers.parameters.codes[row]]
-        epsilons[row] = _epsilon(own, narrowing[row], items[row], equality)
+        epsilons[row] = _epsilon(answers.parameters.at(row), narrowing[row], items[row], equality)
     return Verdicts(requirement, outcomes, found, epsilons)
 
 

@@ -6,13 +6,13 @@ replaces nothing.
 
 from beam_fk.cli import _answers, _output, _sketches
 from beam_fk.cli._answers import Answers, Outcome
-from beam_fk.cli._settings import ProfileSettings, QuerySettings, Settings
+from beam_fk.cli._settings import CommandSettings, ProfileSettings, QuerySettings
 from beam_fk.cli._sketches import Shelf, sketch_files
 
 _STATUS = {Outcome.HOLDS: 0, Outcome.FAILS: 3, Outcome.UNDECIDED: 4}
 
 
-def run(settings: Settings) -> int:
+def run(settings: CommandSettings) -> int:
     """Return the exit status."""
     if isinstance(settings, ProfileSettings):
         answers = _profile(settings)
@@ -39,7 +39,7 @@ def _query(settings: QuerySettings) -> Answers:
     return _answer(_sketches.open_shelf(paths, settings.window), settings, key_name=None)
 
 
-def _answer(shelf: Shelf, settings: Settings, key_name: str | None) -> Answers:
+def _answer(shelf: Shelf, settings: CommandSettings, key_name: str | None) -> Answers:
     questions, outputs = settings.questions, settings.outputs
     answers = _answers.profile(shelf.records.tables(), shelf.booleans, questions, key_name)
     digest = _answers.digest_profile(answers, shelf, questions) if outputs.report else None
@@ -51,7 +51,7 @@ def _answer(shelf: Shelf, settings: Settings, key_name: str | None) -> Answers:
     return answers
 
 
-def _compare(settings: Settings) -> Answers:
+def _compare(settings: CommandSettings) -> Answers:
     _output.check_outputs(settings.outputs, sketch_files=sketch_files(settings.files))
     answers = _answers.compare(_sketches.pairs_in(*settings.files), settings.questions)
     if path := settings.outputs.report:

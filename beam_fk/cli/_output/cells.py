@@ -93,7 +93,7 @@ def verdict_cells(verdicts: Verdicts) -> Cells:
     if verdicts.requirement.relative:
         shares = spelled_estimates(verdicts.found, text.share_text)
         texts = [f"{outcome}: {share}" for outcome, share in zip(texts, shares, strict=True)]
-    return Cells(verdicts.requirement.text, texts, True)
+    return Cells(verdicts.requirement.label, texts, True)
 
 
 def listed_counts(answers: Answers) -> Cells:

@@ -6,13 +6,13 @@ import sys
 from beam_fk.cli._answers import Answers, Outcome
 from beam_fk.cli._messages import tell
 from beam_fk.cli._output import json_lines, remarks, table
-from beam_fk.cli._settings import Settings
+from beam_fk.cli._settings import CommandSettings
 
 # With more rows than this, lists of hot keys would push the table off the screen.
 _MOST_LISTS = 12
 
 
-def show(answers: Answers, settings: Settings) -> None:
+def show(answers: Answers, settings: CommandSettings) -> None:
     width = None
     if not len(answers):
         tell("the input has no rows")

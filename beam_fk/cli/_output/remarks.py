@@ -17,7 +17,7 @@ def notes(answers: Answers) -> list[str]:
         what = "change" if answers.comparing else "key"
         found.append(
             f"No {what} stands out in {_rows(answers, answers.lists.noise)}: "
-            "the counts listed are too uncertain to put one above another."
+            "others may be as large as those listed."
         )
     return found
 
@@ -76,7 +76,7 @@ def accuracy(exact: bool) -> str:
 
 def verdict(answers: Answers, verdicts: Verdicts) -> str:
     """Sum up one requirement over all rows."""
-    rule = verdicts.requirement.text
+    rule = verdicts.requirement.label
     if not len(answers):
         return f"{rule} cannot be decided: there are no rows."
     fails, undecided = (verdicts.outcomes == each for each in (Outcome.FAILS, Outcome.UNDECIDED))

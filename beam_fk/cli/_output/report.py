@@ -1,5 +1,6 @@
 """Answers as one HTML page that needs no script, no network and no other file."""
 
+import dataclasses
 import importlib.resources
 import os
 from collections.abc import Sequence
@@ -58,7 +59,10 @@ def _body(answers: Answers, digest: Digest) -> list[str]:
     body = [markup.paragraph(" ".join(sentences))]
     labels = cells.labels(overall)
     if len(overall) > 1:
-        body.append(_table(labels, overall, linked=True))
+        for index, group in enumerate(overall.groups):
+            verdicts = () if index else overall.verdicts
+            part = dataclasses.replace(overall, layout=[group], verdicts=verdicts)
+            body.append(_table(labels, part, linked=True))
     for row, section in enumerate(digest.sections):
         one = overall.take(np.array([row]))
         names = (f"{label.heading.strip()} {label.texts[row]}" for label in labels)
@@ -77,7 +81,7 @@ def _notes(overall: Answers, windows: Answers) -> list[str]:
     if len(windows) > 1 and any(overall.windows.rows()):
         notes.append("These windows cannot be merged, so this is the largest of them.")
     elif len(windows) > 1:
-        judged = " Each requirement has its worst verdict in any one." * bool(windows.verdicts)
+        judged = " A verdict is that of the worst one." * bool(windows.verdicts)
         notes.append(f"All {len(windows):,} windows together.{judged}")
     return notes
 

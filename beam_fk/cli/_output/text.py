@@ -15,6 +15,7 @@ NO_ANSWER = "–"
 
 # Past this, "value ± margin" hides too much of an interval's shape, and its ends are shown.
 _WIDEST_MARGIN = 0.5
+_NARROWEST_MARGIN = 0.0001
 
 
 def item_text(item: Any, width: int = ITEM_WIDTH) -> str:
@@ -62,7 +63,7 @@ def number_text(value: float, digits: int = 6) -> str:
 
 
 def estimate_text(estimate: Estimate | None) -> str:
-    """An exact value in full; any other to four digits, with its interval as a percentage."""
+    """An exact value in full; any other rounded, with its interval as a percentage."""
     if estimate is None:
         return NO_ANSWER
     value, lower, upper, exact = estimate
@@ -70,7 +71,9 @@ def estimate_text(estimate: Estimate | None) -> str:
         return number_text(value)
     margin = max(upper - value, value - lower)
     if value and math.isfinite(value) and margin <= _WIDEST_MARGIN * abs(value):
-        return f"{_rounded(value)} ±{percent_text(margin / abs(value))}"
+        relative = max(margin / abs(value), _NARROWEST_MARGIN)
+        # Four digits would be off by more than a narrow margin.
+        return f"{_rounded(value, 4 if relative >= 0.002 else 6)} ±{percent_text(relative)}"
     return f"{_rounded(value)} ({_rounded(lower)} to {_rounded(upper)})"
 
 
@@ -117,10 +120,10 @@ def percent_text(fraction: float) -> str:
     return f"{fraction:.2%}" if fraction < 0.00995 else f"{fraction:.1%}"
 
 
-def _rounded(value: float) -> str:
+def _rounded(value: float, digits: int = 4) -> str:
     if math.isfinite(value) and abs(value) >= 1e12:
-        return f"{value:.3e}".replace("e+", "e")
-    return number_text(float(f"{value:.4g}"))
+        return f"{value:.{digits - 1}e}".replace("e+", "e")
+    return number_text(float(f"{value:.{digits}g}"))
 
 
 def time_text(moment: datetime.datetime) -> str:

@@ -5,15 +5,16 @@ from beam_fk.cli._settings.figures import Figure
 from beam_fk.cli._settings.parser import parse
 from beam_fk.cli._settings.requirements import Requirement
 from beam_fk.cli._settings.settings import (
+    CommandSettings,
     CompareSettings,
     Outputs,
     ProfileSettings,
     QuerySettings,
     Questions,
-    Settings,
 )
 
 __all__ = [
+    "CommandSettings",
     "CompareSettings",
     "Figure",
     "Outputs",
@@ -21,7 +22,6 @@ __all__ = [
     "QuerySettings",
     "Questions",
     "Requirement",
-    "Settings",
     "figures",
     "parse",
 ]

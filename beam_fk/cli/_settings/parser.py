@@ -11,12 +11,12 @@ from beam_fk._reading import ReadOptions, with_flags
 from beam_fk.cli._messages import UsageError
 from beam_fk.cli._settings import flags
 from beam_fk.cli._settings.settings import (
+    CommandSettings,
     CompareSettings,
     Outputs,
     ProfileSettings,
     QuerySettings,
     Questions,
-    Settings,
 )
 
 _EXAMPLES = """\
@@ -43,7 +43,7 @@ class _Parser(argparse.ArgumentParser):
         return list(self._option_string_actions)
 
 
-def parse(argv: Sequence[str]) -> Settings:
+def parse(argv: Sequence[str]) -> CommandSettings:
     """Return the settings of the subcommand, or raise UsageError."""
     root = _Parser(
         prog="beam-fk",
@@ -118,7 +118,7 @@ def _refuse(parser: _Parser, argument: str, own: list[str]) -> NoReturn:
     parser.error(f"unknown option {flag}" + (f"; did you mean {close[0]}?" if close else ""))
 
 
-def _settings(command: str, given: argparse.Namespace) -> Settings:
+def _settings(command: str, given: argparse.Namespace) -> CommandSettings:
     powers, requirements = (tuple(dict.fromkeys(each)) for each in (given.p, given.require))
     questions = Questions(powers, given.top, requirements)
     outputs = Outputs(given.json, given.save, given.report)

@@ -24,6 +24,12 @@ class Requirement:
     relative: bool
 
     @property
+    def label(self) -> str:
+        """The text, which in a comparison may leave unsaid that the figure is B's."""
+        unsaid = self.figure.side == "right" and "_right" not in self.text.lower()
+        return f"{self.text} in B" if unsaid else self.text
+
+    @property
     def parts(self) -> list[Figure]:
         """The figures whose sum the limit is a fraction of."""
         names = self.figure.whole or () if self.relative else ()

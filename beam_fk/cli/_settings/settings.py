@@ -33,7 +33,7 @@ class Outputs:
 
 
 @dataclasses.dataclass(frozen=True)
-class Settings:
+class CommandSettings:
     """What every subcommand has."""
 
     files: tuple[str, ...]
@@ -42,7 +42,7 @@ class Settings:
 
 
 @dataclasses.dataclass(frozen=True)
-class ProfileSettings(Settings):
+class ProfileSettings(CommandSettings):
     columns: tuple[str, ...]
     by: str | None
     weight: str | None
@@ -58,10 +58,10 @@ class ProfileSettings(Settings):
 
 
 @dataclasses.dataclass(frozen=True)
-class QuerySettings(Settings):
+class QuerySettings(CommandSettings):
     window: datetime.timedelta | Literal["all"] | None
 
 
 @dataclasses.dataclass(frozen=True)
-class CompareSettings(Settings):
+class CompareSettings(CommandSettings):
     """Its two `files` are A and B."""
