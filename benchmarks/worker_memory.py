@@ -88,9 +88,11 @@ def profile(layout, method, groups, items, threads, folder):
 
     def deal(path):
         fn = step("Deal")
-        for ledger in stored(path):
-            for bucket, piece in fn.process(ledger, notes):
-                store(folder / f"bucket-{bucket}", piece)
+        fn.start_bundle()
+        outputs = itertools.chain.from_iterable(fn.process(each, notes) for each in stored(path))
+        for output in itertools.chain(outputs, fn.finish_bundle()):
+            bucket, piece = output.value
+            store(folder / f"bucket-{bucket}", piece)
 
     def answer(path):
         for groups in step("Merge").process((0, stored(path))):

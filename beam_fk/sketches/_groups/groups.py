@@ -194,7 +194,7 @@ class Groups:
         return copy.copy(Sketch(body)) if body.parameters.method.linear else Sketch(body)
 
     def merged(self, codes: Ints, length: int, slack: int = 1) -> "Groups":
-        """Merge the groups that have one code, which is below `length`. See `settled` for `slack`."""
+        """Merge the groups that have one code, which is below `length`, and settle them."""
         members = Grouping.of(np.asarray(codes, np.int64), length)
         source, linear = self, self.parameters.method.linear
         if not linear:  # Let the sketches say why they do not merge.
@@ -230,7 +230,7 @@ class Groups:
         if len(self.items.column.data) <= most_bytes and not self.large:
             return self
         groups = self.promoted(self.text_sizes > most_bytes)
-        large = {group: copy.copy(Sketch(body)).internal for group, body in groups.large.items()}
+        large = {group: _at_rest(body) for group, body in groups.large.items()}
         for body in large.values():
             body.shed(most_bytes)
         return dataclasses.replace(groups, large=large)
@@ -257,7 +257,7 @@ class Groups:
         # The updates that cancelled out come first, as the mass of a sketch with no items.
         body = Body.of_counts(self.parameters, counts.take(_ALL_ONES), mass - counts.mass)
         body.add(counts.with_missing(missing))
-        return body
+        return _at_rest(body)
 
     def _with_large(self, large: Mapping[int, Body]) -> "Groups":
         if not large:
@@ -324,7 +324,12 @@ def _tallied(batch: Batch, grouping: Grouping, raw: bool) -> tuple[Ints, Batch, 
 def _sum(bodies: list[Body]) -> Body:
     if len(bodies) == 1:
         return bodies[0]
-    total = copy.copy(Sketch(bodies[0])).internal
+    total = _at_rest(bodies[0])
     for other in bodies[1:]:
         total.combine(other, 1)
-    return total
+    return _at_rest(total)
+
+
+def _at_rest(body: Body) -> Body:
+    """Return a copy, which lacks what a sketch needs only while it takes updates."""
+    return copy.copy(Sketch(body)).internal

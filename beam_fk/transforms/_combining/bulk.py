@@ -29,7 +29,7 @@ from beam_fk.transforms._windows import Rewindow, waits_for_watermark
 _PIECE_BYTES = 3 << 20
 # Buckets are this small, to share out the work, until there are this many. Then they grow to
 # the larger size, since every piece is dealt to every bucket.
-_SMALL_BUCKET_BYTES, _MANY_BUCKETS, _LARGE_BUCKET_BYTES = 4 << 20, 256, 16 << 20
+_SMALL_BUCKET_BYTES, _MANY_BUCKETS, _LARGE_BUCKET_BYTES = 6 << 20, 256, 32 << 20
 # Before the shuffle, a group stays rows until it has this many times the exact items.
 _SLACK = 4
 _NOTES = "notes"
@@ -174,7 +174,8 @@ class _Count:
             return
         if self._sheds:
             ledger = Ledger(ledger.labels, ledger.groups.without_values_over(_PIECE_BYTES))
-        self._bytes += ledger.nbytes
+        # A label is here once for each ledger, but in its bucket only once.
+        self._bytes += ledger.groups.nbytes
         for piece in ledger.pieces(_PIECE_BYTES):
             yield placed(piece, MIN_TIMESTAMP, _GLOBAL)
 
@@ -186,11 +187,30 @@ class _Deal(LeanDoFn):
         self._intake, self._grid = intake, grid
         self._plan: tuple[int, list[str] | None] | None = None
 
+    def start_bundle(self) -> None:
+        self._allowance, self._bytes = Allowance(), 0
+        self._held: list[Ledger] = []
+
     def process(self, ledger: Ledger, notes: Iterable[tuple[int, Survey]]) -> Iterator[Any]:
-        buckets, columns = self._plan = self._plan or self._planned(notes)
+        _, columns = self._plan = self._plan or self._planned(notes)
         for part in [ledger] if columns is None else ledger.completed(columns):
-            for bucket, dealt in part.dealt(buckets, self._grid):
-                yield from ((bucket, piece) for piece in dealt.pieces(_PIECE_BYTES))
+            self._held.append(part)
+            self._bytes += part.nbytes
+            # Each deal makes a piece for every bucket, so it should deal as much as it can.
+            if self._bytes > self._allowance.share // 2:
+                yield from self._dealt()
+
+    def finish_bundle(self) -> Iterator[WindowedValue]:
+        yield from self._dealt()
+        self._allowance.leave()
+
+    def _dealt(self) -> Iterator[WindowedValue]:
+        if not self._held or self._plan is None:
+            return
+        whole, self._held, self._bytes = Ledger.concat(self._held), [], 0
+        for bucket, dealt in whole.dealt(self._plan[0], self._grid):
+            for piece in dealt.pieces(_PIECE_BYTES):
+                yield placed((bucket, piece), MIN_TIMESTAMP, _GLOBAL)
 
     def _planned(self, notes: Iterable[tuple[int, Survey]]) -> tuple[int, list[str] | None]:
         size, survey = 0, Survey()
