@@ -10,8 +10,9 @@ from beam_fk.sketches._recursive.reading import Frequencies, Reading, Z
 from beam_fk.sketches._toolkit import Floats, Ints, Keys
 
 # Candidates were admitted, and are now ranked, partly for their noise. So a reading that does not
-# stand out may add only this share to what is listed.
-_MOST_ON_TRUST = 0.125
+# stand out may lift a key only to this share of its rank by what is listed, and an eighth higher.
+# That is little where the top is flat, and enough for what merges leave in the counters elsewhere.
+_RANK_ON_TRUST, _MOST_ON_TRUST = 0.7, 0.125
 
 
 def frequency(reading: Reading, key: np.uint64) -> Estimate:
@@ -34,7 +35,9 @@ def among(reading: Reading, items: Batch, k: int) -> list[HeavyHitter]:
 
 def heaviest(reading: Reading, k: int) -> list[HeavyHitter]:
     found = reading.look_up(reading.summary.candidates.keys, by_traces=True)
-    most = (1 + _MOST_ON_TRUST) * np.abs(found.listed)
+    sizes = np.sort(np.abs(found.listed))[::-1]
+    ranks = np.searchsorted(-sizes, -np.abs(found.listed))
+    most = (1 + _MOST_ON_TRUST) * sizes[(ranks * _RANK_ON_TRUST).astype(np.int64)]
     counts = _rounded(found, np.clip(found.unlisted, -most - found.listed, most - found.listed))
     counts = counts if reading.signed else np.maximum(counts, found.seen)
     hitters = _top(reading, reading.summary.candidates, counts, k, chosen=True)

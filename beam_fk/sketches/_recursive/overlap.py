@@ -67,7 +67,7 @@ def _unmatched(side: Estimator, other: Estimator, items: Estimate) -> Estimate:
     sample = ~single & (side.summary.levels >= depth)
     whole, counted = side.moment(1), sizes[sample] / rate
     terms, unsure = counted * absent[sample], math.sqrt(1 - rate)
-    share = terms.sum() / counted.sum() if sample.any() else 0.5
+    share = terms.sum() / counted.sum() if counted.any() else 0.5
     single_noise = np.square(ours.deviations[single]).sum()
     # Two totals are known better than the sample knows them: its rows, and its unmatched items.
     rows_left = whole.value - sizes[single].sum() - nameless.sum()

@@ -53,11 +53,13 @@ class Sample:
         size = np.rint(np.concatenate([found.sizes, *(each.sizes for each in towers)]))
         deviation = np.concatenate([found.deviations, *(each.margins / Z95 for each in towers)])
         levels = np.repeat(np.arange(len(towers)), [len(each.sizes) for each in towers])
-        threshold = self._thresholds[np.append(found.levels, levels)]
+        homes = np.append(found.levels, levels)
+        threshold = self._thresholds[homes]
         seen = np.append(found.seen * (not reading.signed), np.zeros(len(levels)))
         rows = np.flatnonzero((size > 0) & (size + 2 * deviation > threshold))
         self.sizes, self._deviations, self._own = size[rows], deviation[rows], threshold[rows]
         self._seen = np.maximum(seen[rows], 1)
+        self._shrinkages = np.append(reading.shrinkages, 0)[homes[rows]]
         # Noise has long tails, so an item's window also takes in what its own counters suggest.
         self._reaches = np.append(found.reaches / 2.5, np.zeros(len(levels)))[rows]
         # g is only ever asked about whole numbers.
@@ -141,11 +143,14 @@ class Sample:
         for slope, (p, known) in zip(fit.slopes, controls, strict=True):
             left -= slope * probes.sizes**p / known.value if slope else 0
         noise = np.minimum(np.minimum(down, up), 0), np.maximum(np.maximum(down, up), 0)
+        # Candidates absorb part of each other's counts, so their noise does not quite cancel.
+        slants = np.where(self._weights[0] > 0, plain[2] - plain[1], 0) * self._weights[0]
+        common = abs(slants @ self._shrinkages) + self._miscounted(g)
         margins = [
             math.sqrt(Z**2 * (fit.variance + np.square(gap * unsure).sum()) + np.square(own).sum())
             + _BEYOND_WINDOWS * gap.sum()
             + unseen
-            + self._miscounted(g)
+            + common
             for gap, own, unseen in zip(gaps, noise, self._unseen(probes, left, risk), strict=True)
         ]
         value, (below, above) = (
