@@ -1,5 +1,6 @@
 """Runs a pipeline on any runner, and brings its outputs back through files."""
 
+import collections
 import concurrent.futures
 import contextlib
 import pickle
@@ -9,7 +10,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import apache_beam as beam
+from apache_beam.metrics.metric import MetricsFilter
 from apache_beam.options.pipeline_options import PipelineOptions
+from apache_beam.runners.runner import PipelineResult
 from apache_beam.transforms.window import IntervalWindow
 
 JOB_SECONDS = 180
@@ -86,14 +89,14 @@ class Job:
         self.apply(source, *steps, beam.Map(_store, str(sink.folder)))
         return sink
 
-    def run(self, until=None, seconds: float = JOB_SECONDS) -> Any:
+    def run(self, until=None, seconds: float = JOB_SECONDS) -> PipelineResult:
         """Run to the end, or cancel the job as soon as `until()` is true."""
         result = self.pipeline.run()
         ended = concurrent.futures.Future()
         threading.Thread(target=_wait, args=(result, ended), daemon=True).start()
         for _ in range(round(seconds * 10)):
             if concurrent.futures.wait([ended], 0.1).done:
-                assert ended.result() == "DONE"
+                assert (ended.result() or result.state) == "DONE"
                 return result
             if until is not None and until():
                 _cancel(result)
@@ -102,14 +105,22 @@ class Job:
         raise TimeoutError(f"{self.name} did not end in {seconds} seconds")
 
 
-def _wait(result: Any, ended: concurrent.futures.Future) -> None:
+def counters_of(result: PipelineResult) -> collections.Counter[str]:
+    """Return beam-fk's counters, each summed over the steps."""
+    totals: collections.Counter[str] = collections.Counter()
+    for counter in result.metrics().query(MetricsFilter().with_namespace("beam_fk"))["counters"]:
+        totals[counter.key.metric.name] += counter.result
+    return totals
+
+
+def _wait(result: PipelineResult, ended: concurrent.futures.Future) -> None:
     try:
         ended.set_result(result.wait_until_finish())
     except Exception as error:
         ended.set_exception(error)
 
 
-def _cancel(result: Any) -> None:
+def _cancel(result: PipelineResult) -> None:
     """Ask, but do not wait long for a runner that may be stuck."""
 
     def ask() -> None:

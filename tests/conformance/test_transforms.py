@@ -6,10 +6,10 @@ import apache_beam as beam
 import numpy as np
 import pyarrow as pa
 import pytest
-from apache_beam.metrics.metric import MetricsFilter
 from apache_beam.transforms.window import FixedWindows, Sessions, SlidingWindows
 
 import beam_fk as fk
+from testbed.jobs import counters_of
 from tests.conformance import workload
 from tests.conformance.checks import EPSILON, assert_near, assert_right, options
 
@@ -162,11 +162,8 @@ def test_a_stream_stores_each_window_once(job, tmp_path):
 
 def test_metrics_reach_the_runner(job):
     job.collect(workload.bounded(job), fk.Moment.PerKey(**options("pick-and-drop")))
-    result = job.run()
+    totals = counters_of(job.run())
 
-    totals = collections.Counter()
-    for counter in result.metrics().query(MetricsFilter().with_namespace("beam_fk"))["counters"]:
-        totals[counter.key.metric.name] += counter.result
     assert totals["updates"] == len(workload.truth().items)
     assert totals["answers"] == len(workload.KEYS)
     assert totals["state_bytes"] > 0

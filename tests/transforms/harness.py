@@ -1,13 +1,17 @@
 """Runs small pipelines and hands back what they made, with windows and panes."""
 
+import base64
 import collections
+import inspect
 from typing import Any, NamedTuple
 
 import apache_beam as beam
 from apache_beam.metrics.metric import MetricsFilter
 from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.testing.test_stream import TestStream
+from apache_beam.transforms.userstate import BagStateSpec, TimerSpec, get_dofn_specs
 from apache_beam.transforms.window import IntervalWindow, TimestampedValue
+from apache_beam.utils.timestamp import Timestamp
 from apache_beam.utils.windowed_value import PaneInfoTiming
 
 _SEEN: list = []
@@ -110,6 +114,68 @@ class Bag(list):
 
     def read(self):
         return reversed(self)
+
+
+class Stepper:
+    """Runs a stateful DoFn in one window, on state that a test can save, and give to another."""
+
+    def __init__(self, fn, window, saved=None):
+        self._fn, self._window, self._cells = fn, window, {}
+        self._specs = {spec.name: spec for specs in get_dofn_specs(fn) for spec in specs}
+        for key, name, values in saved or []:
+            cell, spec = self._cell(bytes.fromhex(key), name), self._specs[name]
+            for value in values:
+                if isinstance(spec, TimerSpec):
+                    cell.set(Timestamp(micros=value))
+                else:
+                    add = cell.add if isinstance(cell, Bag) else cell.write
+                    add(spec.coder.decode(base64.b64decode(value)))
+
+    def save(self):
+        """Return the state and timers, as lists that JSON can hold."""
+        saved = []
+        for (key, name), cell in self._cells.items():
+            spec, values = self._specs[name], cell if isinstance(cell, Bag) else [cell.read()]
+            if isinstance(spec, TimerSpec):
+                values = [each.micros for each in values if each is not None]
+            else:
+                encoded = [spec.coder.encode(each) for each in values if each is not None]
+                values = [base64.b64encode(each).decode() for each in encoded]
+            saved += [[key.hex(), name, values]] * bool(values)
+        return saved
+
+    def process(self, elements):
+        self._fn.start_bundle()
+        return [out for each in elements for out in self._call(self._fn.process, each[0], each)]
+
+    def advance(self, seconds):
+        """Fire the timers up to this time, and return what they yield."""
+        outputs = []
+        while due := [
+            (cell.read(), key, name)
+            for (key, name), cell in self._cells.items()
+            if isinstance(self._specs[name], TimerSpec) and cell.read() and cell.read() <= seconds
+        ]:
+            time, key, name = min(due)
+            self._cells[key, name].clear()
+            (method,) = (
+                getattr(self._fn, each)
+                for each in dir(self._fn)
+                if each.startswith("on_") and each.endswith("expiry") == name.endswith("expiry")
+            )
+            outputs += self._call(method, key, time=time)
+        return outputs
+
+    def _cell(self, key, name):
+        kind = Bag if isinstance(self._specs[name], BagStateSpec) else Value
+        return self._cells.setdefault((key, name), kind())
+
+    def _call(self, method, key, *arguments, time=None):
+        given = {"KeyParam": key, "WindowParam": self._window, "TimestampParam": time}
+        for parameter in list(inspect.signature(method).parameters.values())[len(arguments) :]:
+            name = parameter.default.param_id.removesuffix(")").split("(")[-1]
+            arguments += (given[name] if name in given else self._cell(key, name),)
+        return [getattr(output, "value", output) for output in method(*arguments) or ()]
 
 
 def moment(items, p):

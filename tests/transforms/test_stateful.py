@@ -1,8 +1,9 @@
 import apache_beam as beam
-import grpc._server
+import grpc
 import numpy as np
 import pytest
 from apache_beam.runners.direct.direct_userstate import DirectUserStateContext
+from apache_beam.testing.util import assert_that, equal_to
 from apache_beam.transforms import trigger, window
 
 import beam_fk as fk
@@ -48,10 +49,10 @@ def test_keys_and_sliding_windows(shards):
 
 
 def test_a_large_stream_on_several_worker_processes(tmp_path, monkeypatch):
-    listen = grpc._server._Server.add_insecure_port
-    monkeypatch.setattr(  # Beam would listen on every interface.
-        grpc._server._Server, "add_insecure_port", lambda self, _: listen(self, "127.0.0.1:0")
-    )
+    server = type(grpc.server(None))
+    listen = server.add_insecure_port
+    # Beam would listen on every interface.
+    monkeypatch.setattr(server, "add_insecure_port", lambda self, _: listen(self, "127.0.0.1:0"))
     items = np.random.default_rng(0).zipf(1.15, 200_000)
     truth = moment(items.tolist(), 3)
     with pipeline(direct_num_workers=2, direct_running_mode="multi_processing") as root:
@@ -123,6 +124,60 @@ def test_a_later_grouping_gets_every_answer():
     largest = beam.CombineGlobally(max).without_defaults()
     result = run(events, beam.WindowInto(FIXED), fk.Moment.Globally(3, **METHOD), largest)
     assert [estimate.value for estimate in result.values] == [1, 8]
+
+
+def test_expired_rows_are_counted_with_a_warning(caplog):
+    events = stream([(1, "a")], 50, *[[(50, "b")]] * 3, [(2, "a"), (3, None)])
+    result = run(events, beam.WindowInto(FIXED), fk.Moment.Globally(3, **METHOD))
+    assert [estimate.value for estimate in result.values] == [1, 27]
+    assert "dropped 2 rows" in caplog.text
+    assert "allowed_lateness" in caplog.text
+
+
+@pytest.mark.parametrize("bounded", [True, False])
+def test_every_runner_gets_the_same_graph_and_it_survives_its_proto(bounded):
+    def steps(runner):
+        root = pipeline(not bounded, runner)
+        items = root | (beam.Create([1]) if bounded else stream([(1, 1)])) | beam.WindowInto(FIXED)
+        _ = items | fk.Moment.Globally(2, emit_every=1), items | fk.Moment.Globally(2)
+        again = beam.Pipeline.from_runner_api(root.to_runner_api(), root.runner, root.options)
+        return sorted(again.applied_labels)
+
+    names = [
+        "BundleBasedDirectRunner",
+        "DirectRunner",
+        "FlinkRunner",
+        "PortableRunner",
+        "PrismRunner",
+    ]
+    assert len({tuple(steps(name)) for name in ["FnApiRunner", *names]}) == 1
+
+
+@pytest.mark.parametrize("late_step", ["TestStream", "GroupIntoBatches"])
+def test_a_later_step_may_change_what_direct_runner_means(late_step):
+    """Either step rules Prism out. If it did not, the location would stop its download."""
+    with pipeline(runner="DirectRunner", prism_location="no-prism") as root:
+        pairs = root | beam.Create([("k", "a")] * 3)
+        answers = pairs | beam.Values() | fk.Moment.Globally(3, **METHOD)
+        assert_that(answers, equal_to([(27, 27, 27, True)]))
+        if late_step == "TestStream":
+            _ = root | stream([(1, 1)])
+        else:
+            _ = pairs | beam.GroupIntoBatches(3, max_buffering_duration_secs=0.01)
+
+
+def test_timers_upstream_fire_before_the_answer():
+    pairs = [("k", item) for item in "aabab"]
+    result = run(pairs, beam.GroupIntoBatches(2), fk.Moment.PerKey(3, batched=True, **METHOD))
+    assert result.only == ("k", (35, 35, 35, True))
+
+
+@pytest.mark.parametrize("options", [{"shards": 2}, {"shuffle": True}])
+def test_equal_keys_are_one_and_come_back_as_they_came(options):
+    pairs = [(True, "a"), (1.0, "a"), ([2, 3], "a"), ((2, 3), "b")]
+    source = beam.Create([0]) | beam.FlatMap(lambda _: pairs)
+    result = run(source, fk.Moment.PerKey(3, **options, **METHOD))
+    assert {repr(key): each.value for key, each in result.values} == {"True": 8, "(2, 3)": 2}
 
 
 def test_two_stateful_questions_of_one_collection_on_several_workers():
