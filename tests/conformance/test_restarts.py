@@ -143,8 +143,6 @@ def test_a_savepoint_of_version_1_restores_if_its_windows_are_written_once(rig):
     rig.feed(8)
     rig.launch(*_CHECKPOINTS, "--branches", "windows", code=released.source())
     rig.until_stored(6, ["windows"])
-    while len(rig.reads()) < 8:
-        time.sleep(0.2)
     savepoint = rig.flink.stop()
     rig.ended()
 

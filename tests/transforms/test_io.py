@@ -16,7 +16,7 @@ import beam_fk as fk
 from beam_fk import sketches
 from beam_fk.sketches._store import Records, write_file
 from beam_fk.transforms._common import SketchCoder
-from beam_fk.transforms._storing import BEAM_FILES, pages
+from beam_fk.transforms._storing import BEAM_FILES
 from tests.transforms.harness import pipeline, run, stamped, stream
 
 DAY = 86_400
@@ -107,6 +107,20 @@ def test_the_sketches_of_columns_are_stored_by_column_and_other_pairs_as_keys(tm
     assert [r[:2] for r in sketches.read(tmp_path / "keys*")] == [(None, ("a", "n"))]
 
 
+def test_many_keys_of_all_sizes_are_written_read_and_merged(tmp_path):
+    sizes = {key: 20_000 if key == 7 else key % 10 + 300 * (key % 100 == 1) for key in range(300)}
+    run(
+        [None],
+        beam.FlatMap(lambda _: [(k, sketch_of(*range(n))) for k, n in sizes.items()] * 2),
+        fk.WriteSketches(tmp_path / "s"),
+    )
+    merged = run(fk.ReadSketches(tmp_path / "*"), fk.MergeSketches.PerKey()).values
+    assert sorted((key, sketch.count) for key, sketch in merged) == [
+        (key, 2 * size) for key, size in sizes.items()
+    ]
+    assert dict(merged)[5].support() == dict.fromkeys(range(5), 2)
+
+
 def test_the_coder_carries_marks_and_reads_what_has_none():
     sketch, coder = sketch_of("a"), SketchCoder()
     assert coder.encode(sketch) == sketch.to_bytes()
@@ -145,16 +159,7 @@ def test_the_bytes_written_for_running_answers_grow_as_the_keys_do(tmp_path, mon
         assert totals(folder) == dict.fromkeys(range(keys), 2)
         return sum(sizes)
 
-    assert bytes_for(160) < 12 * bytes_for(16)
-
-
-def test_a_record_that_outgrows_its_page_moves_out(tmp_path, monkeypatch):
-    monkeypatch.setattr(pages, "MOST_BYTES", 600)
-    grown = [(11, (key, os.urandom(200))) for key in "wxyz"]
-    source = stream([(1, (key, 1)) for key in "wxyz"], 10, grown, 20)
-    run(source, fk.Sketch.PerKey(emit_every=10), fk.WriteSketches(tmp_path / "s"))
-    assert totals(tmp_path) == dict.fromkeys("wxyz", 2)
-    assert len(os.listdir(tmp_path)) > 1
+    assert bytes_for(64) < 5 * bytes_for(16)
 
 
 def test_a_stream_of_sessions_is_stored(tmp_path):

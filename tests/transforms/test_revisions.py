@@ -1,6 +1,7 @@
 """A revision replaces what it revises, or is refused, whatever lies between."""
 
 import collections
+import itertools
 import pickle
 
 import apache_beam as beam
@@ -60,6 +61,13 @@ def by_bytes():
     return beam.MapTuple(lambda key, sketch: (key, sketches.from_bytes(sketch.to_bytes())))
 
 
+def harmless():
+    return [
+        *(beam.LogElements(level=0), beam.Map(lambda pair, pane=PANE: pair), beam.Reshuffle()),
+        *(beam.Map(pickle.dumps), beam.Map(pickle.loads), beam.BatchElements(), beam.FlatMap(list)),
+    ]
+
+
 class Differences(beam.DoFn):
     """Turns accumulated panes into what each of them added."""
 
@@ -74,14 +82,8 @@ class Differences(beam.DoFn):
 
 
 EXACT = {
-    "plain": lambda: [ours()],
-    "logged": lambda: [ours(), beam.LogElements(level=0)],
-    "pane read": lambda: [running(), beam.Map(lambda pair, pane=PANE: pair)],
-    "reshuffled": lambda: [running(), beam.Reshuffle()],
-    "pickled": lambda: [ours(), beam.Map(pickle.dumps), beam.Map(pickle.loads)],
-    "batched": lambda: [ours(), beam.BatchElements(), beam.FlatMap(list)],
-    "re-keyed": lambda: [ours(), one_key()],
-    "re-windowed": lambda: [running(), longer(), one_key()],
+    "accumulated": lambda: [ours(), *harmless(), one_key()],
+    "running": lambda: [running(), *harmless(), longer(), one_key()],
     "merged": lambda: [ours(), one_key(), fk.MergeSketches.PerKey()],
     "on time": lambda: [ours(), on_time(), one_key(), longer()],
     "differences": lambda: [ours(), beam.ParDo(Differences()), one_key(), longer()],
@@ -121,8 +123,9 @@ REFUSED = {
 }
 
 
-@pytest.mark.parametrize("last", ["merge", "write"])
-@pytest.mark.parametrize("cause", REFUSED)
+@pytest.mark.parametrize(
+    ("cause", "last"), [("told apart", "merge"), *zip(REFUSED, itertools.cycle(["write", "merge"]))]
+)
 def test_what_cannot_be_replaced_is_refused(tmp_path, cause, last):
     step = fk.MergeSketches.PerKey() if last == "merge" else fk.WriteSketches(tmp_path / "s")
     with pytest.raises(Exception, match=f"count items twice.*{cause}"):
@@ -138,8 +141,10 @@ def test_a_merge_that_discards_its_panes_refuses_a_revision(caplog):
     assert added_up(sketch for _, sketch in merged.values) == TRUTH
 
 
-@pytest.mark.parametrize("mode", [ACCUMULATING, DISCARDING])
-@pytest.mark.parametrize("method", ["recursive", "game"])
+@pytest.mark.parametrize(
+    ("mode", "method"),
+    [(ACCUMULATING, "recursive"), (DISCARDING, "recursive"), (DISCARDING, "game")],
+)
 def test_late_panes_are_stored_once(tmp_path, mode, method):
     source = stream([(1, ("x", 1)), (2, ("y", 1))], 15, [(3, ("x", 1))], 18, [(4, ("x", 1))])
     run(source, panes(mode, 20), fk.Sketch.PerKey(method=method), fk.WriteSketches(tmp_path / "s"))

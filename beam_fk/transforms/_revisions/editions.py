@@ -1,13 +1,14 @@
 """Decides which of the sketches that meet are current, and refuses where it cannot tell."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable, Iterator
 from typing import Generic, NamedTuple, TypeVar
 
 from beam_fk.sketches._store import Span, overlapping, span_text
 from beam_fk.transforms._revisions import stamps
-from beam_fk.transforms._revisions.stamps import Stamp
+from beam_fk.transforms._revisions.stamps import Stamp, stamps_in
 
 Name = TypeVar("Name", bound=Hashable)
+Value = TypeVar("Value")
 
 
 def twice(step: str, cause: str) -> ValueError:
@@ -84,6 +85,25 @@ class Editions(Generic[Name]):
         if len(losers) > 1 or seen > highest + 1:
             raise twice(self._step, "panes of several keys or windows can no longer be told apart")
         return winner._replace(stamp=winner.stamp._replace(pane=highest, panes_seen=seen))
+
+
+def current(step: str, entries: Iterable[tuple[bytes, Iterable[bytes], Value]]) -> Iterator[Value]:
+    """Of one window's `(key, marks, value)`, yield the values that no other revises.
+
+    A refusal may come after the last of them.
+    """
+    editions: Editions[int] = Editions(step)
+    held: dict[int, Value] = {}
+    for number, (key, marks, value) in enumerate(entries):
+        found = stamps_in(marks) if marks else None
+        if found and any(stamp.revises for stamp in found):
+            held[number] = value
+        else:
+            yield value
+        for outdated in editions.add(key, found, number) if found else ():
+            held.pop(outdated, None)
+    editions.refuse_overlap()
+    yield from held.values()
 
 
 def _share_rows(first: Stamp, second: Stamp) -> bool:

@@ -1,5 +1,6 @@
 """Turns sketches into Avro records, and packs them for the shuffle to their files."""
 
+import copy
 import hashlib
 import reprlib
 import zlib
@@ -13,16 +14,19 @@ from apache_beam.utils.timestamp import Timestamp
 from apache_beam.utils.windowed_value import PaneInfo, WindowedValue
 
 from beam_fk.sketches import Sketch
+from beam_fk.sketches._groups import Groups, encode_groups
 from beam_fk.sketches._keys import identity, plain
 from beam_fk.sketches._store import Span, encode, span_text
 from beam_fk.transforms._common import metrics
-from beam_fk.transforms._revisions import Arrivals, Stamp, is_of_column, span_of
+from beam_fk.transforms._revisions import Inspector, Stamp, is_of_column, span_of
 from beam_fk.transforms._storing.names import Destination
 
 STEP = "WriteSketches"
 MOST_RECORDS, MOST_BYTES = 256, 1 << 18  # In one pack, unless a single record is larger.
 _MOST_WAITING_BYTES = 8 << 20
-_ENTRY_BYTES = 500  # What an entry occupies beside its record, if it has a pack to itself.
+_ENTRY_BYTES = 2000  # What an entry occupies beside its items.
+# In bulk a small sketch is encoded ten times as fast, but the call costs as much as five of them.
+_SMALL_BYTES, _FEWEST_IN_BULK = 4096, 6
 
 Entry = tuple[bytes, tuple[bytes, ...], bytes]
 """A hash of the column and key, the marks that other records may clash with, and the record."""
@@ -30,25 +34,56 @@ Entry = tuple[bytes, tuple[bytes, ...], bytes]
 Packed = tuple[str, int, bytes]
 """(the launch, -1, entries). Savepoints of 1.0 hold (a text, a pane's index, one record)."""
 
-_ENTRIES = coders.FastPrimitivesCoder()
+ENTRIES = coders.FastPrimitivesCoder()
 
 
 def unpacked(packs: Iterable[Packed]) -> Iterator[Entry]:
     for _, index, data in packs:
-        yield from _ENTRIES.decode(data) if index < 0 else [(b"", (), data)]
+        yield from ENTRIES.decode(data) if index < 0 else [(b"", (), data)]
 
 
 class _Pack:
-    def __init__(self, timestamp: Timestamp) -> None:
-        self.entries: list[Entry] = []
-        self.size, self.timestamp = 0, timestamp
+    """Records of one shard and window. Small sketches wait to be encoded together."""
+
+    def __init__(self, span: Span | None, timestamp: Timestamp) -> None:
+        self._span, self.timestamp, self.size = span, timestamp, 0
+        self._labels: list[tuple[bytes, tuple[bytes, ...], str | None, Any]] = []
+        self._sketches: list[Sketch | bytes] = []
+
+    def __len__(self) -> int:
+        return len(self._labels)
+
+    def add(self, label: tuple[bytes, tuple[bytes, ...], str | None, Any], sketch: Sketch) -> int:
+        """Return about how many bytes that took."""
+        counts = sketch.internal.counts
+        if counts is not None and (size := counts.nbytes) <= _SMALL_BYTES:
+            self._sketches.append(copy.copy(sketch))
+        else:
+            self._sketches.append(data := sketch.to_bytes())
+            size = len(data)
+        self._labels.append(label)
+        self.size += size
+        return size
+
+    def packed(self) -> Packed:
+        small = [each for each in self._sketches if isinstance(each, Sketch)]
+        if len(small) < _FEWEST_IN_BULK:
+            encoded = iter([sketch.to_bytes() for sketch in small])
+        else:
+            encoded = iter(encode_groups(Groups.of(small)).to_pylist())
+        stored = (each if isinstance(each, bytes) else next(encoded) for each in self._sketches)
+        entries = [
+            (subject, marks, encode(column, key, self._span, data))
+            for (subject, marks, column, key), data in zip(self._labels, stored, strict=True)
+        ]
+        return "", -1, ENTRIES.encode(entries)
 
 
 class EncodeFn(beam.DoFn):
     """Yields `(shard, pack)`."""
 
-    def __init__(self, to: Destination, arrivals: Arrivals) -> None:
-        self._to, self._arrivals = to, arrivals
+    def __init__(self, to: Destination, inspector: Inspector) -> None:
+        self._to, self._inspector = to, inspector
 
     def start_bundle(self) -> None:
         self._packs: dict[tuple[int, BoundedWindow], _Pack] = {}
@@ -63,20 +98,17 @@ class EncodeFn(beam.DoFn):
     ) -> Iterable[WindowedValue] | None:
         column, key, sketch = _parts(element, self._to.column)
         span, shard, subject, marks = span_of(window), 0, b"", ()
-        if sketch.internal.marks or not self._arrivals.plain:
-            marks = _open_marks(self._arrivals.stamps_of(sketch, span, timestamp, pane), span)
+        if sketch.internal.marks or not self._inspector.plain:
+            marks = _open_marks(self._inspector.stamps_of(sketch, span, timestamp, pane), span)
         if marks or self._to.shards > 1:
             subject = hashlib.blake2b(identity(column) + identity(key), digest_size=12).digest()
             shard = zlib.crc32(subject) % self._to.shards
-        datum = encode(column, key, span, sketch.to_bytes())
         if (pack := self._packs.get((shard, window))) is None:
-            pack = self._packs[shard, window] = _Pack(timestamp)
-        pack.entries.append((subject, marks, datum))
-        pack.size += len(datum)
-        self._waiting += len(datum) + _ENTRY_BYTES
+            pack = self._packs[shard, window] = _Pack(span, timestamp)
+        self._waiting += pack.add((subject, marks, column, key), sketch) + _ENTRY_BYTES
         if self._waiting > _MOST_WAITING_BYTES:
             return self.finish_bundle()
-        if len(pack.entries) >= MOST_RECORDS or pack.size >= MOST_BYTES:
+        if len(pack) >= MOST_RECORDS or pack.size >= MOST_BYTES:
             return [self._sent(shard, window)]
         return None
 
@@ -85,10 +117,9 @@ class EncodeFn(beam.DoFn):
 
     def _sent(self, shard: int, window: BoundedWindow) -> WindowedValue:
         pack = self._packs.pop((shard, window))
-        self._waiting -= pack.size + _ENTRY_BYTES * len(pack.entries)
-        metrics.SKETCHES_WRITTEN.inc(len(pack.entries))
-        packed = "", -1, _ENTRIES.encode(pack.entries)
-        return WindowedValue((shard, packed), pack.timestamp, (window,))
+        self._waiting -= pack.size + _ENTRY_BYTES * len(pack)
+        metrics.SKETCHES_WRITTEN.inc(len(pack))
+        return WindowedValue((shard, pack.packed()), pack.timestamp, (window,))
 
 
 def _parts(element: Any, column: str | None) -> tuple[str | None, Any, Sketch]:

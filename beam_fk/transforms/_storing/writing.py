@@ -11,7 +11,7 @@ from apache_beam.transforms.window import BoundedWindow, GlobalWindows, Interval
 
 from beam_fk.sketches._core import check_count
 from beam_fk.sketches._store import Notes, write_encoded
-from beam_fk.transforms._revisions import Arrivals, Editions, stamps_in
+from beam_fk.transforms._revisions import Inspector, current
 from beam_fk.transforms._storing.arguments import checked_column, checked_path
 from beam_fk.transforms._storing.entries import STEP, EncodeFn, Packed, unpacked
 from beam_fk.transforms._storing.filesystems import BEAM_FILES
@@ -46,13 +46,13 @@ class WriteSketches(beam.PTransform):
         return {**self._to._asdict(), "column": self._to.column or ""}
 
     def expand(self, pcoll: beam.PCollection) -> beam.PCollection:
-        arrivals, windows = Arrivals(STEP, pcoll), pcoll.windowing.windowfn
-        encode = beam.ParDo(EncodeFn(self._to, arrivals))
+        inspector, windows = Inspector(STEP, pcoll), pcoll.windowing.windowfn
+        encode = beam.ParDo(EncodeFn(self._to, inspector))
         packs = pcoll | "Encode" >> encode.with_output_types(tuple[int, Packed])
         # Sessions of different keys would merge once they share a shard.
         if windows.is_merging():
             packs |= "LeaveWindows" >> beam.WindowInto(GlobalWindows())
-        once = fires_once(packs) and not is_global(packs) and not arrivals.may_be_revised
+        once = fires_once(packs) and not is_global(packs) and not inspector.may_be_revised
         if not pcoll.is_bounded:
             packs = with_launch(packs, self._to, keep_open=not once)
         if not (pcoll.is_bounded or once):
@@ -77,7 +77,7 @@ class _WriteWindowFn(beam.DoFn):
         if next(iter(packs), None) is not None:
             bounds = window if isinstance(window, IntervalWindow) else None
             path = self._to.path(bounds, shard, *([] if self._bounded else [_launch_of(packs)]))
-            write_encoded(path, _current(packs), Notes({}, ""), BEAM_FILES)
+            write_encoded(path, current(STEP, unpacked(packs)), Notes({}, ""), BEAM_FILES)
             yield path
 
 
@@ -89,18 +89,3 @@ def _launch_of(packs: Iterable[Packed]) -> str:
             return launch
         checksum ^= zlib.crc32(data)
     return f"{checksum:08x}"
-
-
-def _current(packs: Iterable[Packed]) -> Iterator[bytes]:
-    """Yield the records that nothing revises."""
-    editions: Editions[int] = Editions(STEP)
-    held: dict[int, bytes] = {}
-    for number, (subject, marks, datum) in enumerate(unpacked(packs)):
-        if not marks:
-            yield datum
-            continue
-        held[number] = datum
-        for outdated in editions.add(subject, stamps_in(marks), number):
-            del held[outdated]
-    editions.refuse_overlap()
-    yield from held.values()

@@ -16,7 +16,7 @@ from beam_fk.transforms._revisions.stamps import Stamp
 _NO_SOURCE = stamps.source_of("", b"")
 
 
-class Arrivals:
+class Inspector:
     """What `step` needs to know of one collection's sketches."""
 
     def __init__(self, step: str, pcoll: beam.PCollection) -> None:
