@@ -94,9 +94,8 @@ class Sample:
         points = windows(self.sizes, np.maximum(self._deviations, self._reaches))
         known = found.sizes[found.exact & (found.listed != 0)]
         hidden, noisy = self._hidden_sizes(), points[:, points[0] < points[-1]]
-        dense, exhaustive = whole_numbers(np.append(noisy[0], 1), np.append(noisy[-1], hidden[-1]))
-        sizes = np.unique(np.concatenate([hidden, dense, points.ravel(), self._seen, known]))
-        probes = Probes(sizes, g(sizes), exhaustive)
+        ranges = np.append(noisy[0], 1), np.append(noisy[-1], hidden[-1])
+        probes = Probes.of(g, np.concatenate([hidden, points.ravel(), self._seen, known]), *ranges)
         doubts = ambiguity(probes, points, self._seen)
         total = self._total(g, controls, probes, doubts, _RISK)
         if doubts.rough.any():
@@ -107,7 +106,7 @@ class Sample:
         sure = float(probes.values[np.searchsorted(probes.sizes, known)].sum())
         if probes.values.min() >= 0 and sure < math.inf:
             lower, upper = max(lower, sure), max(upper, sure)
-        if probes.values.max() <= 0 and sure > -math.inf:
+        elif probes.values.max() <= 0 and sure > -math.inf:
             lower, upper = min(lower, sure), min(upper, sure)
         if lower == upper and not self._reading.complete.all():
             amounts = np.abs(probes.values[probes.values != 0])
@@ -139,12 +138,18 @@ class Sample:
         # A term's share in the variance from subsampling, as a standard deviation.
         unsure = np.sqrt(np.maximum(1 - self._chance(self.sizes), 0))
         fit = self._regress(terms * unsure, unsure, controls)
-        left = probes.values.copy()
-        for slope, (p, known) in zip(fit.slopes, controls, strict=True):
-            left -= slope * probes.sizes**p / known.value if slope else 0
+
+        def explained(sizes: Floats) -> Floats:
+            """The part of g that the known moments account for, whatever the sample missed."""
+            pairs = zip(fit.slopes, controls, strict=True)
+            parts = (slope * sizes**p / known.value for slope, (p, known) in pairs if slope)
+            return sum(parts, np.zeros(len(sizes)))
+
+        left = probes.values - explained(probes.sizes)
         noise = np.minimum(np.minimum(down, up), 0), np.maximum(np.maximum(down, up), 0)
         # Candidates absorb part of each other's counts, so their noise does not quite cancel.
-        slants = np.where(self._weights[0] > 0, plain[2] - plain[1], 0) * self._weights[0]
+        low, high = (plain[end] - explained(self._points[end]) for end in (1, 2))
+        slants = np.where(self._weights[0] > 0, (high - low) / 2, 0) * self._weights[0]
         common = abs(slants @ self._shrinkages) + self._miscounted(g)
         margins = [
             math.sqrt(Z**2 * (fit.variance + np.square(gap * unsure).sum()) + np.square(own).sum())
