@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from beam_fk.sketches._core import Function
 from beam_fk.sketches._toolkit import Bools, Floats
 
-# A function is tried at up to twice this many whole numbers.
-_DENSE = 1 << 16
+# A function is tried at up to this many whole numbers, and at more if all give one value.
+_DENSE, _IF_CONSTANT = 1 << 17, 1 << 21
 # A quarter of an item's window, in standard deviations. It is the wider one as long as that is
 # under a tenth of the item's size, on which scale logarithms and powers are still smooth.
 _NARROW, _WIDE = 1.5, 2.5
@@ -26,6 +27,16 @@ class Probes(NamedTuple):
     sizes: Floats
     values: Floats
     exhaustive: bool  # No whole number that could hide something was left out.
+
+    @classmethod
+    def of(cls, g: Function, sizes: Floats, firsts: Floats, lasts: Floats) -> "Probes":
+        """Try g at some sizes, and throughout some ranges as far as that is affordable."""
+        dense, exhaustive = _whole_numbers(firsts, lasts, _DENSE)
+        values = g(sizes := np.unique(np.append(sizes, dense)))
+        if not exhaustive and not np.ptp(values):
+            more, exhaustive = _whole_numbers(firsts, lasts, _IF_CONSTANT)
+            values = g(sizes := np.union1d(sizes, more[g(more) != values[0]]))
+        return cls(sizes, values, exhaustive)
 
 
 class Ambiguity(NamedTuple):
@@ -42,7 +53,7 @@ def windows(sizes: Floats, deviations: Floats) -> Floats:
     return np.maximum(sizes - 2 * quarter, 1) + np.arange(5)[:, None] * quarter
 
 
-def whole_numbers(firsts: Floats, lasts: Floats) -> tuple[Floats, bool]:
+def _whole_numbers(firsts: Floats, lasts: Floats, most: int) -> tuple[Floats, bool]:
     """Return the whole numbers in some ranges, and whether that is all of them.
 
     Of too many, only the smallest and the largest are returned.
@@ -51,10 +62,10 @@ def whole_numbers(firsts: Floats, lasts: Floats) -> tuple[Floats, bool]:
     lasts = np.maximum.accumulate(lasts[order])
     firsts = np.maximum(firsts[order], np.append(0, lasts[:-1] + 1))
     ends = np.maximum(lasts - firsts + 1, 0).cumsum()
-    if every := bool(ends[-1] <= 2 * _DENSE):
+    if every := bool(ends[-1] <= most):
         ranks = np.arange(ends[-1])
     else:
-        ranks = np.append(np.arange(_DENSE), ends[-1] - 1 - np.arange(_DENSE))
+        ranks = np.append(np.arange(most // 2), ends[-1] - 1 - np.arange(most // 2))
     ranges = np.minimum(np.searchsorted(ends, ranks, "right"), len(ends) - 1)
     return np.maximum(lasts[ranges] - (ends[ranges] - 1 - ranks), 1), every
 

@@ -12,13 +12,7 @@ import numpy as np
 
 from beam_fk.sketches._core import Z95, Estimate, Function, between
 from beam_fk.sketches._recursive.reading import Reading, Z
-from beam_fk.sketches._recursive.roughness import (
-    Ambiguity,
-    Probes,
-    ambiguity,
-    whole_numbers,
-    windows,
-)
+from beam_fk.sketches._recursive.roughness import Ambiguity, Probes, ambiguity, windows
 from beam_fk.sketches._recursive.spectrum import Measured
 from beam_fk.sketches._toolkit import Floats
 
@@ -158,10 +152,8 @@ class Sample:
             + common
             for gap, own, unseen in zip(gaps, noise, self._unseen(probes, left, risk), strict=True)
         ]
-        value, (below, above) = (
-            terms.sum() - fit.shift,
-            np.nan_to_num(margins, nan=math.inf, posinf=math.inf),
-        )
+        below, above = np.nan_to_num(margins, nan=math.inf, posinf=math.inf)
+        value = terms.sum() - fit.shift
         return between(value, value - below, value + above)
 
     def _chance(self, sizes: Floats) -> Floats:

@@ -85,6 +85,14 @@ def test_noise_does_not_carry_a_shared_value_over_a_step():
     assert holds(sketch.sum_of(lambda f: f == 1000), (sizes == 1000).sum())
 
 
+@pytest.mark.parametrize("unit", [100, 10**7])
+def test_an_equality_is_not_lost_among_large_sizes(unit):
+    sizes = np.random.default_rng(0).integers(unit, 1000 * unit, 30_000)
+    change, size = weighted(sizes) - weighted(sizes[::-1]), abs(sizes[5] - sizes[-6])
+    truth = (np.abs(sizes - sizes[::-1]) == size).sum()
+    assert holds(change.sum_of(lambda f: f == size), truth)
+
+
 def test_duplicates_are_sharp_when_few_and_when_many():
     few, many = (
         sketch_of(np.append(IDS, IDS[:500])).duplicates(),
