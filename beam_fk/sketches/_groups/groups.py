@@ -12,7 +12,7 @@ import numpy as np
 from beam_fk.sketches._core import Body, Parameters, Sketch, capacity_of, parameters_of
 from beam_fk.sketches._groups import kernels
 from beam_fk.sketches._items import Batch, Column, WeightOverflowError
-from beam_fk.sketches._toolkit import INT64_MAX, Bools, Ints, Keys, frozen
+from beam_fk.sketches._toolkit import INT64_MAX, Bools, Ints, Keys, Reader, Writer, frozen
 
 _ALL_ONES = np.empty(0, np.int64)
 _GROUP_BYTES = 24
@@ -96,7 +96,7 @@ class Groups:
     def row_bytes(self) -> int:
         """The memory of the small groups."""
         text = len(self.items.column.data)
-        return len(self) * _GROUP_BYTES + len(self.items) * (33 if text else 17) + text
+        return len(self) * _GROUP_BYTES + len(self.items) * (25 if text else 17) + text
 
     @property
     def nbytes(self) -> int:
@@ -165,7 +165,7 @@ class Groups:
         rows, offsets = kernels.rows_of(frozen(self.offsets), frozen(groups))
         places = np.flatnonzero(self.is_large[groups]).tolist() if self.large else []
         large = {place: self.large[groups[place]] for place in places}
-        items = self.items.take(rows).compact()
+        items = Batch(_copied(self.items.column, rows), self.items.weights[rows])
         return Groups(
             self.parameters, offsets, items, self.missing[groups], self.mass[groups], large
         )
@@ -271,13 +271,12 @@ class Groups:
         return Groups(self.parameters, offsets_of(sizes * small), items, missing, mass, large)
 
     def __reduce__(self) -> tuple[object, ...]:
-        """Pickle in narrow arrays, and without hashing anything again."""
-        (method, *arguments), column = self.parameters, self.items.column.compact()
-        lengths = column.sizes if len(column.data) else _ALL_ONES
-        numbers = map(narrow, (self.sizes, self.items.weights, lengths, self.missing, self.mass))
+        """Pickle in few bytes, but without compression, which would cost more than it saves."""
+        self.items.write(writer := Writer(compress=False))
+        numbers = tuple(map(narrow, (self.sizes, self.missing, self.mass)))
         large = {group: Sketch(body) for group, body in self.large.items()}
-        named = (method.name, *arguments)
-        return _unpickled, (named, column.keys, column.kinds, column.data, tuple(numbers), large)
+        method, *arguments = self.parameters
+        return _unpickled, ((method.name, *arguments), writer.data, numbers, large)
 
 
 def occupied_by(body: Body) -> int:
@@ -294,21 +293,27 @@ def _reach(numbers: Ints) -> int:
 
 
 def _unpickled(
-    named: tuple,
-    keys: np.ndarray,
-    kinds: np.ndarray,
-    data: np.ndarray,
-    numbers: tuple[np.ndarray, ...],
-    large: dict[int, Sketch],
+    arguments: tuple, rows: bytearray, numbers: tuple[np.ndarray, ...], large: dict[int, Sketch]
 ) -> Groups:
-    sizes, weights, lengths, missing, mass = (each.astype(np.int64) for each in numbers)
-    column = Column.of_keys(keys)._replace(kinds=kinds)
-    if len(data):
-        ends = offsets_of(lengths)
-        column = column._replace(starts=ends[:-1], stops=ends[1:], data=frozen(data))
+    sizes, missing, mass = (each.astype(np.int64) for each in numbers)
+    items = Batch.read(Reader(memoryview(rows)), INT64_MAX)
+    if not len((column := items.column).data):  # Spans that are never written take no memory.
+        column = Column.of_keys(column.keys)._replace(kinds=column.kinds)
     bodies = {group: sketch.internal for group, sketch in large.items()}
-    parameters, items = parameters_of(*named), Batch(column, weights)
-    return Groups(parameters, offsets_of(sizes), items, missing, mass, bodies)
+    items = Batch(column, items.weights)
+    return Groups(parameters_of(*arguments), offsets_of(sizes), items, missing, mass, bodies)
+
+
+def _copied(column: Column, rows: Ints) -> Column:
+    """Take rows, and just their bytes."""
+    if not len(column.data):
+        return column.take(rows)
+    sources, ends = np.empty(len(rows), np.int64), np.empty(len(rows) + 1, np.int64)
+    kernels.measure_spans(*map(frozen, (column.starts, column.stops, rows)), sources, ends)
+    data = np.empty(ends[-1] + kernels.SPARE_BYTES, np.uint8)
+    kernels.copy_spans(frozen(column.data), sources, ends, data)
+    keys, kinds = column.keys[rows], column.kinds[rows]
+    return Column(keys, kinds, ends[:-1], ends[1:], frozen(data[: ends[-1]]))
 
 
 def _tallied(batch: Batch, grouping: Grouping, raw: bool) -> tuple[Ints, Batch, Ints, Ints]:
@@ -318,7 +323,7 @@ def _tallied(batch: Batch, grouping: Grouping, raw: bool) -> tuple[Ints, Batch, 
     if not sums.all():
         kept = sums != 0
         rows, sums, offsets = rows[kept], sums[kept], offsets_of(kept)[offsets]
-    return offsets, Batch(batch.column.take(rows).compact(), sums.copy()), missing, mass
+    return offsets, Batch(_copied(batch.column, rows), sums.copy()), missing, mass
 
 
 def _sum(bodies: list[Body]) -> Body:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from beam_fk.sketches._groups.groups import Grouping, narrow, numbered
 from beam_fk.sketches._items import column_of
 from beam_fk.sketches._keys import keys_of, plain
-from beam_fk.sketches._toolkit import Ints, Keys, derive, frozen, mix_all
+from beam_fk.sketches._toolkit import INT64_MAX, Ints, Keys, derive, frozen, mix_all
 
 Objects = NDArray[np.object_]
 # A list or an Arrow array, with a value for each row. A tuple of those makes compound values.
@@ -23,6 +23,8 @@ Speller = Callable[[Any], bytes]
 _COMMON_TYPES = frozenset({str, int, bool, bytes, type(None)})
 # Arrow turns these into Python values many times faster by way of numpy.
 _QUICK_TYPES = frozenset({"string", "large_string", "int32", "int64"})
+# With more columns than this, a part of the labels keeps only the titles that it uses.
+_FEW_TITLES = 32
 _NUMPY_PLAIN = (np.number, np.bool_, np.character)
 _TUPLE_SALT, _WINDOW_SALT = derive(0, "compound key"), derive(0, "window")
 
@@ -61,9 +63,10 @@ class Labels(NamedTuple):
     """One label for each group."""
 
     names: Keys  # The hash of the key, exclusive-or that of the column.
-    columns: Objects
-    keys: Objects
+    columns: Ints  # Places in `titles`.
+    keys: Objects | Ints
     runs: Runs
+    titles: tuple[Hashable, ...] = (None,)
 
     @classmethod
     def of_rows(
@@ -77,16 +80,29 @@ class Labels(NamedTuple):
         if keys is not None:
             hashes = _hashes(keys, speller)
         firsts, owners = numbered(hashes if runs is None else _with_windows(hashes, runs))
-        nothing = np.empty(len(firsts), object)
-        found = nothing if keys is None else _keys_at(keys, firsts, as_key if speller else _as_cell)
-        runs = Runs.single(np.zeros(len(firsts), np.int64)) if runs is None else runs.take(firsts)
+        nothing = np.zeros(len(firsts), np.int64)
+        found = (
+            np.empty(len(firsts), object)
+            if keys is None
+            else _keys_at(keys, firsts, as_key if speller else _as_cell)
+        )
+        runs = Runs.single(nothing) if runs is None else runs.take(firsts)
         return cls(hashes[firsts], nothing, found, runs), owners if len(firsts) > 1 else None
 
     @classmethod
     def concat(cls, parts: Sequence["Labels"]) -> "Labels":
-        fields = zip(*((*part[:-1], *part.runs) for part in parts), strict=True)
-        names, columns, keys, first, length = map(np.concatenate, fields)
-        return cls(names, columns, keys, Runs(first, length))
+        places: dict[Hashable, int] = collections.defaultdict(itertools.count().__next__)
+        arrays = [
+            (
+                part.names,
+                np.array([places[t] for t in part.titles])[part.columns],
+                part.keys,
+                *part.runs,
+            )
+            for part in parts
+        ]
+        names, columns, keys, first, length = map(np.concatenate, zip(*arrays, strict=True))
+        return cls(names, columns, keys, Runs(first, length), tuple(places))
 
     @property
     def ids(self) -> Keys:
@@ -98,18 +114,26 @@ class Labels(NamedTuple):
         return _with_windows(self.names, Runs.single(self.runs.first // stride))
 
     def take(self, rows: Ints) -> "Labels":
-        return Labels(self.names[rows], self.columns[rows], self.keys[rows], self.runs.take(rows))
+        columns, titles = self.columns[rows], self.titles
+        if len(titles) > _FEW_TITLES:
+            used, columns = np.unique(columns, return_inverse=True)
+            titles = tuple(titles[place] for place in used.tolist()) or (None,)
+        return Labels(self.names[rows], columns, self.keys[rows], self.runs.take(rows), titles)
 
-    def of_column(self, column: Hashable) -> "Labels":
+    @property
+    def title(self) -> Hashable:
+        """The column of labels that all have the same."""
+        return self.titles[self.columns[0]]
+
+    def of_column(self, title: Hashable) -> "Labels":
         """Give another column to labels that all have the same."""
-        columns = np.empty(len(self.names), object)
-        columns.fill(column)
-        change = _column_hash(column) ^ _column_hash(self.columns[0])
-        return Labels(self.names ^ change, columns, self.keys, self.runs)
+        names = self.names ^ (_column_hash(title) ^ _column_hash(self.title))
+        return Labels(names, np.zeros(len(names), np.int64), self.keys, self.runs, (title,))
 
     def __reduce__(self) -> tuple[object, ...]:
-        columns = self.columns.tolist()
-        return _unpickled, (self.names, columns, self.keys.tolist(), *map(narrow, self.runs))
+        keys = self.keys.tolist() if self.keys.dtype == object else narrow(self.keys)
+        numbers = map(narrow, (self.columns, *self.runs))
+        return _unpickled, (self.names, keys, self.titles, *numbers)
 
 
 def grouping_of(owners: Ints | None, labels: Labels) -> Grouping | None:
@@ -135,9 +159,10 @@ def _as_cell(value: Any) -> Any:
     return value if type(value) in _COMMON_TYPES or plain(value) is not None else None
 
 
-def _unpickled(names: Keys, columns: list, keys: list, *runs: np.ndarray) -> Labels:
-    first, length = (each.astype(np.int64) for each in runs)
-    return Labels(names, objects(columns), objects(keys), Runs(first, length))
+def _unpickled(names: Keys, keys: list | np.ndarray, titles: tuple, *numbers: np.ndarray) -> Labels:
+    columns, first, length = (each.astype(np.int64) for each in numbers)
+    found = objects(keys) if isinstance(keys, list) else keys.astype(np.int64)
+    return Labels(names, columns, found, Runs(first, length), titles)
 
 
 @functools.lru_cache(maxsize=64)
@@ -211,16 +236,20 @@ def _simplified(key: Any, speller: Speller | None) -> Any:
         return b"no item " + speller(key)
 
 
-def _keys_at(keys: Values, rows: Ints, tidy: Callable[[Any], Any]) -> Objects:
+def _keys_at(keys: Values, rows: Ints, tidy: Callable[[Any], Any]) -> Objects | Ints:
+    """Whole numbers stay an array, which is many times cheaper to move about."""
     if isinstance(keys, tuple):
         return objects(
             list(zip(*(_keys_at(part, rows, tidy).tolist() for part in keys), strict=True))
         )
     if isinstance(keys, list):
         found = list(map(keys.__getitem__, rows.tolist()))
-        common = _COMMON_TYPES.issuperset(map(type, found))
+        if (kinds := set(map(type, found))) == {int} and max(map(abs, found)) <= INT64_MAX:
+            return np.array(found, np.int64)
+        common = _COMMON_TYPES.issuperset(kinds)
         return objects(found if common else list(map(tidy, found)))
     taken = keys.take(rows)
     if str(taken.type) in _QUICK_TYPES and not taken.null_count:
-        return taken.to_numpy(zero_copy_only=False).astype(object, copy=False)
+        found = taken.to_numpy(zero_copy_only=False)
+        return found if found.dtype == object else found.astype(np.int64)
     return objects(keys_of(taken))

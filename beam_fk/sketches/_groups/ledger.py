@@ -1,8 +1,6 @@
 """Groups with their labels, and how such a table is merged, dealt out and cut up."""
 
-import collections
 import dataclasses
-import itertools
 import sys
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -10,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beam_fk.sketches._groups.groups import Grouping, Groups, numbered, offsets_of, sums_of
-from beam_fk.sketches._groups.labels import Labels, Objects, Runs, WindowGrid
+from beam_fk.sketches._groups.labels import Labels, Objects, Runs, WindowGrid, objects
 from beam_fk.sketches._toolkit import Ints
 
 # A label's arrays, and the least that its key takes.
@@ -97,13 +95,12 @@ class Ledger:
 
         A roll call is a group whose column is the set of the columns that its rows had.
         """
-        wanted, places = set(columns), collections.defaultdict(itertools.count().__next__)
-        codes = np.fromiter(map(places.__getitem__, self.labels.columns.tolist()), int, len(self))
-        if len(kept := np.flatnonzero(np.array([column in wanted for column in places])[codes])):
+        wanted, titles, codes = set(columns), self.labels.titles, self.labels.columns
+        if len(kept := np.flatnonzero(np.array([column in wanted for column in titles])[codes])):
             yield self if len(kept) == len(self) else self.take(kept)
-        for code, present in enumerate(places):
-            if isinstance(present, frozenset) and (absent := wanted - present):
-                call = self.take(np.flatnonzero(codes == code))
+        for code, present in enumerate(titles):
+            absent = wanted - present if isinstance(present, frozenset) else None
+            if absent and len(call := self.take(np.flatnonzero(codes == code))):
                 for some in _chunks(sorted(absent), _UNFOLD_BYTES // call.nbytes + 1):
                     yield Ledger.concat(
                         [Ledger(call.labels.of_column(c), call.groups) for c in some]
@@ -112,11 +109,12 @@ class Ledger:
     def tables(self, grid: WindowGrid | None) -> Iterator[GroupTable]:
         """Return one sketch for each column, key and window, given groups dealt and merged."""
         for ledger in self.unfolded(_stride_of(grid)):
-            columns, keys, groups = ledger.labels.columns, ledger.labels.keys, ledger.groups
+            labels, groups = ledger.labels, ledger.groups
+            columns, keys = objects(labels.titles)[labels.columns], labels.keys.astype(object)
             if grid is None:
                 yield GroupTable(columns, keys, None, None, groups)
             else:
-                starts = grid.offset + ledger.labels.runs.first * grid.period
+                starts = grid.offset + labels.runs.first * grid.period
                 yield GroupTable(columns, keys, starts, starts + grid.size, groups)
 
     def unfolded(self, stride: int) -> Iterator["Ledger"]:
@@ -136,6 +134,8 @@ class Ledger:
             yield from ledger.take(np.flatnonzero(homes % buckets == part)).unfolded(stride)
 
     def label_bytes(self) -> int:
+        if self.labels.keys.dtype != object:
+            return _LABEL_BYTES
         sample = self.labels.keys[:: len(self) // _SAMPLED_KEYS + 1].tolist()
         parts = [part for key in sample for part in (key if isinstance(key, tuple) else [key])]
         return _LABEL_BYTES + sum(map(sys.getsizeof, parts)) // max(len(sample), 1)

@@ -12,7 +12,7 @@ from beam_fk.sketches._items import Batch, Column
 from beam_fk.sketches._toolkit import Ints
 
 # Tables wait to be merged until they outweigh both this and the merged one.
-_WAITING_BYTES = 8 << 20
+_WAITING_BYTES = 16 << 20
 
 
 class GroupedRows(NamedTuple):

@@ -169,6 +169,8 @@ class _SplitColumns:
             if self._timing is not None and (times := selected.times()) is not None:
                 yield from self._timing.tallies(times, own := self._timing.runs(times))
             labels, owners = selected.labels(own)
+            if not selected.rows:
+                continue
             keys, stamps = labels.keys.tolist(), None
             for rows in selected.grouped(labels, owners, self._any_order):
                 if stamps is None and places:
@@ -186,7 +188,7 @@ class _SplitColumns:
             yield beam.pvalue.TaggedOutput(_SURVEYS, survey)
 
     def _pairs(self, rows: GroupedRows, keys: list[Any], stamps: list[WindowedValue]) -> Outputs:
-        columns = [rows.labels.columns[0]]
+        columns = [rows.labels.title]
         if isinstance(columns[0], frozenset) and self._history is not None:
             columns = self._history.absent(columns[0])
         for group, (key, stamp) in enumerate(zip(keys, stamps, strict=True) if columns else ()):

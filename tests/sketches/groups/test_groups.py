@@ -106,7 +106,7 @@ def test_rows_become_sketches_when_they_outgrow_the_exact_counts():
     weights = rng.integers(-1, 4, 6000)
     ledger = tallied(keys, items, weights).merged()
     assert len(ledger) == len(set(keys)) > len(ledger.groups.large) > 2
-    for group, key in enumerate(ledger.labels.keys):
+    for group, key in enumerate(ledger.labels.keys.tolist()):
         rows = [row for row, each in enumerate(keys) if each == key]
         expected, found = (
             sketch_of([items[r] for r in rows], weights[rows]),
