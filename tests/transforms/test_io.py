@@ -83,6 +83,18 @@ def test_each_sketch_is_stored_once_with_its_own_window(tmp_path, window_fn, sta
     assert sorted(found, key=lambda start: start or 0) == starts
 
 
+def test_keys_go_to_the_shards_that_version_1_gave_them(tmp_path):
+    pairs = [(1, (key, 1)) for key in (None, "a", 7, True, (1.5, b"x"))]
+    minutes = beam.WindowInto(window.FixedWindows(60))
+    run(pairs, stamped(), minutes, fk.Sketch.PerKey(), fk.WriteSketches(tmp_path / "s", shards=50))
+    found = {
+        r.key: int(path.name.split("-")[3])
+        for path in tmp_path.iterdir()
+        for r in sketches.read(path)
+    }
+    assert found == {None: 20, "a": 24, 7: 3, True: 6, (1.5, b"x"): 7}
+
+
 def test_stored_keys_keep_their_type_and_merge_as_items_do(tmp_path):
     times = [pd.Timestamp(n, tz="UTC") for n in (1, 2)]
     keys = [True, 7, 7.0, Decimal("1.10"), Decimal("1.1"), [1, "a"], (1, "a"), *times]

@@ -160,6 +160,27 @@ def test_running_answers_of_a_batch_job_count_once(tmp_path):
     assert [record.sketch.count for record in sketches.read(tmp_path / "*")] == [100]
 
 
+def test_pickled_answers_of_two_batch_jobs_add_up():
+    steps = stamped, lambda: fk.Sketch.Globally(emit_every=10), lambda: beam.Map(pickle.dumps)
+    pickled = [run([(1, "a"), (11, night)], *(make() for make in steps)).values for night in "xy"]
+    merged = run([*pickled[0], *pickled[1]], beam.Map(pickle.loads), fk.MergeSketches.Globally())
+    assert merged.only.support() == {"a": 2, "x": 1, "y": 1}
+
+
+def test_stored_sketches_join_running_answers(tmp_path):
+    run([(key, "old") for key in "xy"], fk.Sketch.PerKey(), fk.WriteSketches(tmp_path / "s"))
+
+    @beam.ptransform_fn
+    def with_stored(new):
+        return (
+            new,
+            new.pipeline | fk.ReadSketches(tmp_path / "*") | beam.Values(),
+        ) | beam.Flatten()
+
+    steps = stamped(), fk.Sketch.Globally(emit_every=10), with_stored(), fk.MergeSketches.Globally()
+    assert run([(1, "a"), (11, "a")], *steps).only.support() == {"a": 2, "old": 2}
+
+
 ITEMS = [(time, (time % 2, time)) for time in range(12)]
 
 

@@ -86,8 +86,9 @@ def read_file(path: str, files: Files = LOCAL) -> Iterator[Records]:
             raise ValueError(f"its records have no field {', '.join(sorted(absent))}")
         ours = fields == list(Record._fields) and _is_sealed(blocks)
         file.seek(0)
+        data: Iterable[bytes]
         if ours:
-            data = (block.bytes_.getvalue() for block in fastavro.block_reader(file))  # type: ignore[attr-defined]
+            data = (piece for _, piece in _pieces(fastavro.block_reader(file)))
         else:
             _check_rewritten(fastavro.reader(file))
             file.seek(0)
@@ -102,6 +103,10 @@ def read_file(path: str, files: Files = LOCAL) -> Iterator[Records]:
             yield datum.decode_all(bytes(batch))
 
 
+def _pieces(blocks: Any) -> Iterator[tuple[int, bytes]]:
+    return ((block.num_records, block.bytes_.getvalue()) for block in blocks)
+
+
 def _seal_of(pieces: Iterable[tuple[int, bytes]], header: Mapping[str, str]) -> str:
     total, checksum = 0, zlib.crc32(header.get(_BOOLEANS, "").encode())
     for count, data in pieces:
@@ -111,8 +116,7 @@ def _seal_of(pieces: Iterable[tuple[int, bytes]], header: Mapping[str, str]) -> 
 
 def _is_sealed(blocks: Any) -> bool:
     """Whether the blocks hold the very bytes that were written."""
-    pieces = ((block.num_records, block.bytes_.getvalue()) for block in blocks)
-    return blocks.metadata.get(_SEAL) == _seal_of(pieces, blocks.metadata)
+    return blocks.metadata.get(_SEAL) == _seal_of(_pieces(blocks), blocks.metadata)
 
 
 def _check_rewritten(reader: Any) -> None:

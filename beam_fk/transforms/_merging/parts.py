@@ -55,7 +55,7 @@ class Customs:
     ) -> tuple[Any, Sketch]:
         """Give a sum its key back, and those marks of its parts that still hold."""
         form = max((mark[1:] for mark in marks if mark.startswith(_FORM)), default=b"")
-        key = None if self._codec is None else self._codec.decode(encoded, form)
+        key: Any = None if self._codec is None else self._codec.decode(encoded, form)
         kept = []
         if marks and (span := span_of(window)):
             beyond = (s for s in stamps_in(marks) if s.may_overlap and not s.within(span))

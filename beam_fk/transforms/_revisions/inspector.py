@@ -29,6 +29,8 @@ class Inspector:
             _ = panes | f"CheckPanes{number}" >> beam.Map(_refuse_unsettled, step)
         self._step, self.may_be_revised = step, bool(revising)
         self._infers = len(watched) < len(revising)
+        # An unmarked sketch with no pane either is suspect, unless it may come by a harmless path.
+        self._suspects = len(revising) == len(origins)
         self._merges = stamps.MERGES * any(origin.windows.is_merging() for origin in revising)
         slid = [origin.windows for origin in origins if origin.before_move is not None]
         self._length = max(
@@ -56,8 +58,8 @@ class Inspector:
         self, sketch: Sketch, span: Span | None, timestamp: Timestamp, pane: PaneInfo
     ) -> list[Stamp]:
         found = []
-        only_pane = pane.is_first and pane.is_last and pane.timing != PaneInfoTiming.UNKNOWN
-        if self._infers and not only_pane:
+        wiped = pane.timing == PaneInfoTiming.UNKNOWN
+        if self._infers and (self._suspects if wiped else not (pane.is_first and pane.is_last)):
             flags = stamps.REVISES | stamps.UNNAMED | self._merges
             found.append(stamp_of(flags, _NO_SOURCE, span, sketch, pane))
         if self._length:  # A pane's timestamp is its window's last millisecond, or microsecond.

@@ -1,5 +1,6 @@
 """Marks sketches where they are made."""
 
+import uuid
 from collections.abc import Iterator
 from typing import Any
 
@@ -39,8 +40,9 @@ class Mark(beam.PTransform):
         if not flags & (stamps.REVISES | stamps.SLIDES):
             flags = 0
         if flags or self._by_column:
-            # A step's full label is its own in a pipeline, and the same after a restart.
-            step = pairs.producer.full_label
+            # A step's full label is its own in a pipeline, and the same after a restore. A batch
+            # job has no restore, and must not revise the sketches that an earlier run pickled.
+            step = pairs.producer.full_label + uuid.uuid4().hex * pairs.is_bounded
             fn = _MarkFn(flags, step, KeyCodec(pair_types(pairs)[0]), self._by_column)
             pairs |= "Stamp" >> beam.ParDo(fn).with_output_types(pairs.element_type)
         declare_revisions(pairs, revises)

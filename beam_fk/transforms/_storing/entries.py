@@ -15,8 +15,8 @@ from apache_beam.utils.windowed_value import PaneInfo, WindowedValue
 
 from beam_fk.sketches import Sketch
 from beam_fk.sketches._groups import Groups, encode_groups
-from beam_fk.sketches._keys import identity, plain
-from beam_fk.sketches._store import Span, encode, span_text
+from beam_fk.sketches._keys import canonical, identity, plain, spell
+from beam_fk.sketches._store import Span, encode, instant, span_text
 from beam_fk.transforms._common import metrics
 from beam_fk.transforms._revisions import Inspector, Stamp, is_of_column, span_of
 from beam_fk.transforms._storing.names import Destination
@@ -42,7 +42,7 @@ def unpacked(packs: Iterable[Packed]) -> Iterator[Entry]:
         yield from ENTRIES.decode(data) if index < 0 else [(b"", (), data)]
 
 
-class _Pack:
+class _OpenPack:
     """Records of one shard and window. Small sketches wait to be encoded together."""
 
     def __init__(self, span: Span | None, timestamp: Timestamp) -> None:
@@ -82,11 +82,11 @@ class _Pack:
 class EncodeFn(beam.DoFn):
     """Yields `(shard, pack)`."""
 
-    def __init__(self, to: Destination, inspector: Inspector) -> None:
-        self._to, self._inspector = to, inspector
+    def __init__(self, to: Destination, inspector: Inspector, merging: bool) -> None:
+        self._to, self._inspector, self._merging = to, inspector, merging
 
     def start_bundle(self) -> None:
-        self._packs: dict[tuple[int, BoundedWindow], _Pack] = {}
+        self._packs: dict[tuple[int, BoundedWindow], _OpenPack] = {}
         self._waiting = 0
 
     def process(
@@ -97,14 +97,18 @@ class EncodeFn(beam.DoFn):
         pane: PaneInfo = beam.DoFn.PaneInfoParam,
     ) -> Iterable[WindowedValue] | None:
         column, key, sketch = _parts(element, self._to.column)
-        span, shard, subject, marks = span_of(window), 0, b"", ()
+        span, shard, subject, marks = span_of(window), 0, b"", tuple[bytes, ...]()
         if sketch.internal.marks or not self._inspector.plain:
             marks = _open_marks(self._inspector.stamps_of(sketch, span, timestamp, pane), span)
-        if marks or self._to.shards > 1:
+        if marks:
             subject = hashlib.blake2b(identity(column) + identity(key), digest_size=12).digest()
-            shard = zlib.crc32(subject) % self._to.shards
+        if self._to.shards > 1:
+            name = key if column == self._to.column else (column, key)
+            # Records that may clash must meet, be their keys only equal or their sessions growing.
+            place = (canonical(name), None if self._merging else span) if marks else (name, span)
+            shard = _hash_of(*place) % self._to.shards
         if (pack := self._packs.get((shard, window))) is None:
-            pack = self._packs[shard, window] = _Pack(span, timestamp)
+            pack = self._packs[shard, window] = _OpenPack(span, timestamp)
         self._waiting += pack.add((subject, marks, column, key), sketch) + _ENTRY_BYTES
         if self._waiting > _MOST_WAITING_BYTES:
             return self.finish_bundle()
@@ -134,6 +138,12 @@ def _parts(element: Any, column: str | None) -> tuple[str | None, Any, Sketch]:
         "WriteSketches takes sketches or (key, sketch) pairs, as Sketch.Globally and "
         f"Sketch.PerKey yield, not {reprlib.repr(element)}"
     )
+
+
+def _hash_of(key: Any, span: Span | None) -> int:
+    """It must never change, or a rerun of a batch job would leave old files beside its own."""
+    start, end = (None, None) if span is None else map(instant, span)
+    return zlib.crc32(f"{spell(key)} {start} {end}".encode(errors="replace"))
 
 
 def _open_marks(stamps: list[Stamp], span: Span | None) -> tuple[bytes, ...]:

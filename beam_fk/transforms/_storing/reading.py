@@ -12,7 +12,7 @@ from beam_fk.sketches import Sketch, from_bytes
 from beam_fk.sketches._keys import identity
 from beam_fk.sketches._store import SketchFileError, check_columns, match_files, read_file
 from beam_fk.transforms._common import metrics
-from beam_fk.transforms._revisions import stored
+from beam_fk.transforms._revisions import declare_revisions, stored
 from beam_fk.transforms._storing.arguments import checked_column, checked_path
 from beam_fk.transforms._storing.filesystems import BEAM_FILES
 
@@ -50,6 +50,7 @@ class ReadSketches(beam.PTransform):
             | "Columns" >> beam.combiners.ToSet().without_defaults()
             | "CheckColumns" >> beam.Map(check_columns, self._column, self._pattern)
         )
+        declare_revisions(found.pairs, False)
         return found.pairs
 
 

@@ -68,7 +68,7 @@ class WritePanesFn(beam.DoFn):
         def path_of(kind: str, number: int) -> str:
             return self._to.path(bounds, shard, written.launch, f"{kind}{number}")
 
-        entries, paths = list(unpacked([pack])), []
+        entries, paths = list(unpacked([pack])), list[str]()
         if marked := [entry for entry in entries if entry[1]]:
             written, paths = _write_pages(marked, written, functools.partial(path_of, "page"))
         if final := [datum for _, marks, datum in entries if not marks]:

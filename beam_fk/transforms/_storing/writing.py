@@ -47,7 +47,7 @@ class WriteSketches(beam.PTransform):
 
     def expand(self, pcoll: beam.PCollection) -> beam.PCollection:
         inspector, windows = Inspector(STEP, pcoll), pcoll.windowing.windowfn
-        encode = beam.ParDo(EncodeFn(self._to, inspector))
+        encode = beam.ParDo(EncodeFn(self._to, inspector, windows.is_merging()))
         packs = pcoll | "Encode" >> encode.with_output_types(tuple[int, Packed])
         # Sessions of different keys would merge once they share a shard.
         if windows.is_merging():
