@@ -12,7 +12,7 @@ import pickle
 import sys
 import tempfile
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import IO
 
 import apache_beam as beam
@@ -104,6 +104,30 @@ def scratch_folder(options: PipelineOptions) -> Iterator[str]:
             FileSystems.delete([folder])
 
 
+class _Bulky:
+    """Stands for the type of elements that are not worth measuring."""
+
+
+class _BulkyCoder(beam.coders.Coder):
+    def encode(self, element: object) -> bytes:
+        return pickle.dumps(element, pickle.HIGHEST_PROTOCOL)
+
+    def decode(self, data: bytes) -> object:
+        return pickle.loads(data)
+
+    def estimate_size(self, element: object) -> int:
+        return 0
+
+
+beam.coders.registry.register_coder(_Bulky, _BulkyCoder)
+
+
+def unmeasured(collection: beam.PCollection) -> beam.PCollection:
+    """Beam would pickle many of the elements just to learn their size, for its counters."""
+    collection.element_type = _Bulky
+    return collection
+
+
 class SendBack(beam.PTransform):
     """Writes the elements of some collections to a scratch folder, for `received`."""
 
@@ -116,7 +140,9 @@ class SendBack(beam.PTransform):
             collection | f"Write{index}" >> beam.ParDo(_Write(self._folder))
             for index, collection in enumerate(collections)
         ]
-        listed = names | beam.Flatten() | "Names" >> beam.combiners.ToList()
+        # With one element of its own, so that there is a list even of no files.
+        blank = collections[0].pipeline | beam.Impulse() | "Blank" >> beam.Map(_blank)
+        listed = [*names, blank] | beam.Flatten() | "Names" >> beam.GroupByKey()
         return listed | "List" >> beam.Map(_write_list, self._folder)
 
 
@@ -127,11 +153,11 @@ class _Write(beam.DoFn):
     def start_bundle(self) -> None:
         self._file: IO[bytes] | None = None
 
-    def process(self, element: object) -> Iterator[str]:
+    def process(self, element: object) -> Iterator[tuple[int, str]]:
         if self._file is None:
             name = uuid.uuid4().hex
             self._file = FileSystems.create(FileSystems.join(self._folder, name))
-            yield name
+            yield 0, name
         self._file.write(pickle.dumps(element, pickle.HIGHEST_PROTOCOL))
 
     def finish_bundle(self) -> None:
@@ -140,9 +166,13 @@ class _Write(beam.DoFn):
             self._file.close()
 
 
-def _write_list(names: list[str], folder: str) -> None:
+def _blank(_: bytes) -> tuple[int, str]:
+    return 0, ""
+
+
+def _write_list(group: tuple[int, Iterable[str]], folder: str) -> None:
     with FileSystems.create(FileSystems.join(folder, _LIST)) as file:
-        file.write("\n".join(names).encode())
+        file.write("\n".join(group[1]).encode())
 
 
 def finish(pipeline: beam.Pipeline) -> None:
