@@ -69,10 +69,10 @@ def questions(options: argparse.Namespace) -> Rows:
 
 
 def small_epsilon(options: argparse.Namespace) -> Rows:
-    """Speed where epsilon is small"""
+    """Speed where epsilon is small, on 4 million updates"""
     sources = {"zipf 1.1": named("zipf 1.1"), "distinct": made(AWKWARD["distinct"])}
     settings = [at(0.5, 0.05), at(0.5, 0.01), at(0.9, 0.01), at(2, 0.01)]
-    return accuracy_rows(sources, settings, options.scale, max(options.seeds // 15, 1))
+    return accuracy_rows(sources, settings, 2 * options.scale, max(options.seeds // 30, 1))
 
 
 def _retuned(change: Callable[[Tuning], Tuning]) -> dict[str, object]:

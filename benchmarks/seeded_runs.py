@@ -65,7 +65,9 @@ def run(setting: Setting, data: Stream, seed: int | str) -> Run:
         answer = np.array(sketch.moment(setting.p)[:3]) / data.moment(setting.p) - 1
     except ValueError:
         answer = np.full(3, np.nan)
-    return Run(*answer, size, getattr(sketch, "state_changes", np.nan) / len(data.items), speed)
+    return Run(
+        *answer, size, getattr(sketch, "state_changes", np.nan) / max(sketch.count, 1), speed
+    )
 
 
 def cells(runs: Sequence[Run]) -> list[str]:

@@ -158,7 +158,6 @@ class HeldCounters:
         writer.varint(len(self.table.keys))
         writer.fixed(np.array([*scalars, len(reservoirs.rows)], np.uint64))
         writer.fixed(reservoirs.samples)
-        writer.fixed(reservoirs.births)
         self.table.write(writer)
         reservoirs.write(writer)
 
@@ -170,9 +169,11 @@ class HeldCounters:
         require(self.sampling_since <= position and 0 < self._tuned_at <= position, "positions")
         require(self._log_norm <= 63 * _NORM_STEPS and depth < LEVELS, "tuning")
         require(size <= self._most or self.sampling_since, "slots")
-        samples, births = reader.fixed(np.uint64, LEVELS), reader.fixed(np.uint64, LEVELS)
+        samples = reader.fixed(np.uint64, LEVELS)
+        if reader.version == 1:  # It counted each level's new counters too.
+            reader.fixed(np.uint64, LEVELS)
         self.table = MorrisTable.read(reader, size)
-        self.reservoirs = Reservoirs.read(reader, depth, self.sizes.rows, samples, births)
+        self.reservoirs = Reservoirs.read(reader, depth, self.sizes.rows, samples)
         self._reindex()
         self._set_tuning()
         require(self.tuning.depth <= depth, "reservoirs")

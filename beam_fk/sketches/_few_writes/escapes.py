@@ -44,7 +44,7 @@ def escapes_of(counters: HeldCounters) -> Escapes:
     Its sample must outlast the others that its level takes before the item returns, and then its
     counter must outlast the evictions.
     """
-    tuning, (entries, _, samples, _) = counters.tuning, counters.reservoirs
+    tuning, (entries, _, samples) = counters.tuning, counters.reservoirs
     frequencies = np.unique(np.ceil(2 ** np.arange(1, math.log2(counters.position) + 1.2, 0.125)))
     chances, contest = np.empty((tuning.depth, len(frequencies))), counters.contest()
     for level, rows in enumerate(counters.reservoirs.rows[: tuning.depth]):

@@ -89,9 +89,11 @@ class LevelSets:
         by_luck = missed * np.sqrt(1 + 1 / np.maximum(self._missed, 1e-9))
         by_luck += credited * np.sqrt(1 + self._spans / np.maximum(self._credits, 1e-9))
         by_counting = self._spread * self._increment(p, counts)
+        # Calibration can cancel that to first order only, which matters for a dominant item.
+        by_curving = by_counting * (p - 1) * self._spread / counts
         # Rare items may have left no counter at all, so allow for one at the deepest level.
         by_absence = (1 / self._shares[-1] - 1) * self.unit**-p
-        errors = np.concatenate([by_level.ravel(), by_luck, by_counting, [by_absence]])
+        errors = np.concatenate([by_level.ravel(), by_luck, by_counting, by_curving, [by_absence]])
         return self._sum(p, integrals), errors
 
     def _sum(self, p: float, integrals: np.ndarray) -> float:

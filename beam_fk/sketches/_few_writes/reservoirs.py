@@ -27,13 +27,12 @@ BYTE = np.uint64(8)
 class Reservoirs(NamedTuple):
     entries: Keys  # By row and substream.
     starts: Ints  # Level j has the rows from starts[j] to starts[j + 1].
-    samples: Keys  # By level: how many were taken,
-    births: Keys  # and how many counters were started.
+    samples: Keys  # How many each level has taken.
 
     @classmethod
     def empty(cls) -> "Reservoirs":
-        samples, births = np.zeros((2, LEVELS), np.uint64)
-        return cls(np.zeros((0, SUBSTREAMS), np.uint64), np.zeros(1, np.int64), samples, births)
+        samples = np.zeros(LEVELS, np.uint64)
+        return cls(np.zeros((0, SUBSTREAMS), np.uint64), np.zeros(1, np.int64), samples)
 
     @property
     def rows(self) -> Ints:
@@ -58,13 +57,11 @@ class Reservoirs(NamedTuple):
         writer.fixed(self.entries)
 
     @classmethod
-    def read(
-        cls, reader: Reader, depth: int, least: int, samples: Keys, births: Keys
-    ) -> "Reservoirs":
+    def read(cls, reader: Reader, depth: int, least: int, samples: Keys) -> "Reservoirs":
         rows = reader.fixed(np.int64, depth) if reader.version > 1 else np.full(depth, least)
         require(((rows >= least) & (rows <= least << MOST_DOUBLINGS)).all(), "reservoirs")
         entries = reader.fixed(np.uint64, int(rows.sum()) * SUBSTREAMS).reshape(-1, SUBSTREAMS)
-        return cls(entries, np.append(0, rows.cumsum()), samples, births)
+        return cls(entries, np.append(0, rows.cumsum()), samples)
 
 
 def _doubled(entries: Keys, samples: np.uint64) -> Keys:

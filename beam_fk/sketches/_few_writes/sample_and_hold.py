@@ -110,7 +110,6 @@ def sample_and_hold(
             if count > 1 or level >= depth:
                 slot = free[started]
                 started += 1
-                reservoirs.births[level] += np.uint64(1)
                 lookup[place], keys[slot], levels[slot] = slot, item, level
                 fields[slot, COUNT] = count
                 fields[slot, MISSED] = 1 / max(chance, RATES[-1]) - 1
@@ -139,7 +138,7 @@ def _sample(
 
     A single copy is left waiting in a reservoir. More than one earn a counter.
     """
-    entries, starts, samples, _ = reservoirs
+    entries, starts, samples = reservoirs
     rows, substreams = starts[level + 1] - starts[level], entries.shape[1]
     row = starts[level] + np.int64(((hashed & ~TAG) * np.uint64(rows)) >> np.uint64(32))
     tag = (hashed | np.uint64(1 << 63)) & TAG
