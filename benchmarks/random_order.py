@@ -34,8 +34,8 @@ def shuffled(*each: tuple[int, int]) -> Source:
     return lambda scale, seed: Stream(np.random.default_rng(seed).permutation(tiers(*each).items))
 
 
-def _skewed(n: int, random: np.random.Generator, s: float = 1.1) -> np.ndarray:
-    return zipf(s, n, n // 2, int(random.integers(2**32)))
+def _skewed(n: int, random: np.random.Generator) -> np.ndarray:
+    return zipf(1.1, n, n // 2, int(random.integers(2**32)))
 
 
 def _close_pairs(n: int, random: np.random.Generator) -> np.ndarray:
@@ -53,6 +53,15 @@ def _few_repeats(n: int, random: np.random.Generator) -> np.ndarray:
     return items
 
 
+def _hidden_runs(n: int, random: np.random.Generator) -> np.ndarray:
+    """Runs of 20 among lone items, behind one item that makes up F2."""
+    rows = np.arange(n // 20 * 20).reshape(-1, 20)
+    items = np.where(random.random(rows.shape) < 0.6, -1, rows)
+    runs = random.random(len(rows)) < 0.2
+    items[runs] = rows[runs, :1]
+    return items.ravel()
+
+
 def _latecomers(n: int, random: np.random.Generator) -> np.ndarray:
     """Items that come 60 times, but only in the last third, behind one item that makes up F2."""
     items = n + np.arange(n)
@@ -64,7 +73,7 @@ def _latecomers(n: int, random: np.random.Generator) -> np.ndarray:
 DISORDERS = {
     "zipf 1.1, sorted": named("zipf 1.1", "sorted"),
     "uniform, sorted": named("uniform", "sorted"),
-    "zipf 1.5 in runs of 2": made(lambda n, random: np.repeat(_skewed(n // 2, random, 1.5), 2)),
+    "hidden runs": made(_hidden_runs),
     "ids change half way": made(lambda n, random: _skewed(n, random) + n * (np.arange(n) > n // 2)),
     "a drifting set": made(lambda n, random: np.arange(n) // 10 + random.integers(5000, size=n)),
     "a cycle": made(lambda n, random: np.arange(n) % 10_000),
@@ -87,7 +96,7 @@ def accuracy(options: argparse.Namespace) -> Rows:
 
 def orders(options: argparse.Namespace) -> Rows:
     """Streams that are not in random order"""
-    return accuracy_rows(DISORDERS, SETTINGS[1:], options.scale / 4, options.seeds // 3)
+    return accuracy_rows(DISORDERS, SETTINGS[1:], options.scale / 4, options.seeds)
 
 
 def alarms(options: argparse.Namespace) -> Rows:
@@ -145,9 +154,9 @@ def ablation(options: argparse.Namespace) -> Rows:
             {f"{order}CheckedF2.require_random_order": lambda _: None},
         ),
         Switch(
-            "counting neighbours: runs of 2",
-            two,
-            DISORDERS["zipf 1.5 in runs of 2"],
+            "counting neighbours: hidden runs",
+            Setting("random-order", 0.9),
+            DISORDERS["hidden runs"],
             {f"{order}_NEIGHBOURS_SHARE": np.inf},
         ),
         Switch(
