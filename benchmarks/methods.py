@@ -104,17 +104,23 @@ def second(options: argparse.Namespace) -> Rows:
         yield from compare(name, named(name), cases, options)
 
 
+def _three_hidden(p: float, share: float) -> Source:
+    """Lone items, and three more that each add that share of their F_p."""
+
+    def make(scale: float, seed: int) -> Stream:
+        n = round(2_000_000 * scale)
+        return hidden(n, 3, copies_for(n, p, share), "at random", seed)
+
+    return make
+
+
 def large(options: argparse.Namespace) -> Rows:
     """F3 and F4"""
     for p, methods in (3, ["pick-and-drop"]), (4, ["pick-and-drop", "game", "few-writes"]):
-
-        def three_hidden(scale: float, seed: int, p: float = p) -> Stream:
-            n = round(2_000_000 * scale)
-            return hidden(n, 3, copies_for(n, p, 1 / 3), "at random", seed)
-
         cases = [(p, method, 400) for method in ("recursive", *methods)]
         yield from compare("uniform", named("uniform"), cases, options)
-        yield from compare("three hidden", three_hidden, cases, options)
+        yield from compare("three hidden", _three_hidden(p, 1 / 3), cases, options)
+        yield from compare("three faint", _three_hidden(p, 0.05), cases[:3], options)
 
 
 if __name__ == "__main__":
