@@ -61,17 +61,21 @@ class Ledger:
             return Ledger(self.labels, self.groups.settled(slack))
         return Ledger(self.labels.take(firsts), self.groups.merged(codes, len(firsts), slack))
 
-    def dealt(self, buckets: int, grid: WindowGrid | None) -> Iterator[tuple[int, "Ledger"]]:
+    def dealt(
+        self, buckets: int, grid: WindowGrid | None, again: bool = False
+    ) -> Iterator[tuple[int, "Ledger"]]:
         """Deal the groups out, so that all parts of a window's sketch get one bucket.
 
         A group of several windows goes to two buckets if they lie across a multiple of the stride.
+        A bucket that is dealt `again` is divided by other bits of the hash.
         """
         ledger = self._cut(stride := _stride_of(grid))
         if buckets == 1:
             yield from [(0, ledger)] if len(ledger) else []
             return
-        # The high bits, since the low ones place a label in a hash table.
-        homes = (ledger.labels.homes(stride) >> np.uint64(32)).view(np.int64)
+        # Not the low bits, which place a label in a hash table.
+        homes = ledger.labels.homes(stride).view(np.int64)
+        homes = (homes >> 24) & 0xFFFF if again else homes >> 40
         members = Grouping.of(homes % buckets, buckets)
         for bucket in np.flatnonzero(np.diff(members.offsets)).tolist():
             yield bucket, ledger.take(members.rows(bucket))

@@ -26,10 +26,12 @@ from beam_fk.transforms._common import MOST_VALUE_BYTES, Allowance, LeanDoFn, Re
 from beam_fk.transforms._windows import Rewindow, waits_for_watermark
 
 # A piece is under twice this, and so under the 8 MiB that any runner takes.
-_PIECE_BYTES = 3 << 20
+_PIECE_BYTES, _LEAST_PIECE_BYTES = 3 << 20, 1 << 16
 # Buckets are this small, to share out the work, until there are this many. Then they grow to
 # the larger size, since every piece is dealt to every bucket.
 _SMALL_BUCKET_BYTES, _MANY_BUCKETS, _LARGE_BUCKET_BYTES = 6 << 20, 256, 32 << 20
+# A merge takes about this many times the memory of what is merged.
+_MERGE_FACTOR = 4
 # Before the shuffle, a group stays rows until it has this many times the exact items.
 _SLACK = 4
 _NOTES = "notes"
@@ -158,8 +160,7 @@ class _Count:
         for rows in self._intake.grouped(elements, runs, self._survey, most_rows):
             metrics.UPDATES.inc(rows.updates)
             self._tallier.add_rows(rows)
-            # A merge takes about three times the memory of what is merged.
-            if self._tallier.nbytes > (most := self._allowance.share // 3):
+            if self._tallier.nbytes > (most := self._allowance.share // _MERGE_FACTOR):
                 self._tallier.merge()
                 if self._tallier.nbytes > most * 2 // 3:
                     yield from self._ship()
@@ -176,7 +177,9 @@ class _Count:
             ledger = Ledger(ledger.labels, ledger.groups.without_values_over(_PIECE_BYTES))
         # A label is here once for each ledger, but in its bucket only once.
         self._bytes += ledger.groups.nbytes
-        for piece in ledger.pieces(_PIECE_BYTES):
+        for piece in ledger.pieces(
+            min(_PIECE_BYTES, self._allowance.share // 8 + _LEAST_PIECE_BYTES)
+        ):
             yield placed(piece, MIN_TIMESTAMP, _GLOBAL)
 
 
@@ -197,7 +200,7 @@ class _Deal(LeanDoFn):
             self._held.append(part)
             self._bytes += part.nbytes
             # Each deal makes a piece for every bucket, so it should deal as much as it can.
-            if self._bytes > self._allowance.share // 2:
+            if self._bytes > self._allowance.share // 3:
                 yield from self._dealt()
 
     def finish_bundle(self) -> Iterator[WindowedValue]:
@@ -227,8 +230,14 @@ class _MergeBucket(LeanDoFn):
 
     def process(self, bucket: Any) -> Iterator[GroupTable]:
         most = MOST_VALUE_BYTES if self._recipe.sheds else None
-        tallier = Tallier(self._recipe.parameters, most_value_bytes=most)
+        # Where many threads share the memory, a bucket is merged and answered in parts.
+        allowance = Allowance()
+        parts = min(2 * _MERGE_FACTOR * _SMALL_BUCKET_BYTES // allowance.share + 1, 8)
+        talliers = [Tallier(self._recipe.parameters, most_value_bytes=most) for _ in range(parts)]
         for ledger in bucket[1]:
-            tallier.add(ledger)
-        if (whole := tallier.drain()) is not None:
-            yield from whole.tables(self._grid)
+            for part, dealt in ledger.dealt(parts, self._grid, again=True):
+                talliers[part].add(dealt)
+        for tallier in talliers:
+            if (whole := tallier.drain()) is not None:
+                yield from whole.tables(self._grid)
+        allowance.leave()
