@@ -1,6 +1,6 @@
-"""The transforms beside Beam's own counting, on FnApiRunner.
+"""One large stream through the transforms, beside Beam's own counting, on FnApiRunner.
 
-    python -m benchmarks.beam_speed [keys] [speed] [stateful] [windows] [writes] [shards] [--quick]
+    python -m benchmarks.beam_speed [speed] [stateful] [writes] [shards] [--quick]
 
 Rates are items for each CPU second on one worker, with the pipeline's start-up included. Elements
 are made in the worker, so no time goes to shipping them there.
@@ -8,22 +8,17 @@ are made in the worker, so no time goes to shipping them there.
 
 import argparse
 import functools
-import resource
-import subprocess
-import sys
 import time
 from unittest import mock
 
 import apache_beam as beam
 import numpy as np
-import pyarrow as pa
 from apache_beam.metrics.metric import MetricsFilter
 from apache_beam.options.pipeline_options import PipelineOptions
-from apache_beam.transforms.window import FixedWindows, TimestampedValue
 
 import beam_fk as fk
 from beam_fk import sketches
-from beam_fk.transforms._common import batching
+from beam_fk.transforms._common import memory
 from benchmarks.tables import print_table
 from testbed import streams
 
@@ -53,20 +48,14 @@ def stream(name, rows):
 
 
 def elements(_, name, rows, shape):
-    """The stream as single items, arrays, timestamped items or tables."""
+    """The stream as single items or as arrays."""
     items = imported().stream(name, rows)
     for start in range(0, rows, BATCH):
         part = items[start : start + BATCH]
         if shape == "items":
             yield from part.tolist()
-        elif shape == "arrays":
-            yield part
         else:
-            seconds = np.arange(start, start + len(part)) * 3600 // rows
-            if shape == "tables":
-                yield pa.table({"item": part, "time": seconds})
-            else:
-                yield from map(TimestampedValue, part.tolist(), seconds.tolist())
+            yield part
 
 
 def rate(name, rows, shape, build, repeats):
@@ -79,7 +68,7 @@ def rate(name, rows, shape, build, repeats):
             build(pipeline | beam.Impulse() | beam.FlatMap(elements, name, rows, shape))
         return time.process_time() - start
 
-    if shape in ("arrays", "tables"):
+    if shape == "arrays":
         seconds(1_000_000)
     return rows / min(seconds(rows) for _ in range(repeats))
 
@@ -126,42 +115,6 @@ def stateful(args):
     compare(args, "The stateful stage, 4 shards", in_order(args), batch_scale=10)
 
 
-def windows(args):
-    def by_row(items):
-        return exact_f3(items | beam.WindowInto(FixedWindows(300)))
-
-    def by_table(tables):
-        pairs = tables | fk.SplitTable("item", time="time", window=300)
-        return pairs | fk.Moment.PerKey(3, batched=True)
-
-    def rows():
-        for name in args.streams:
-            exact = rate(name, args.rows // 20, "stamped", by_row, args.repeats)
-            ours = rate(name, args.rows * 20, "tables", by_table, args.repeats)
-            yield name, f"{exact:,.0f}", f"{ours:,.0f}", f"{ours / exact:.0f}"
-
-    header = ["stream", "WindowInto, exact F3", "SplitTable, Moment", "ratio"]
-    print_table("Items/s in 12 windows", header, rows())
-
-
-def many_keys():
-    with new_pipeline() as pipeline:
-        _ = (
-            pipeline
-            | beam.Impulse()
-            | beam.FlatMap(lambda _: ((i % 100_000, f"item {i}") for i in range(300_000)))
-            | fk.Profile.PerKey()
-        )
-
-
-def keys(_):
-    code = "from benchmarks.beam_speed import many_keys; many_keys()"
-    subprocess.run([sys.executable, "-c", code], check=True)
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    row = "100,000 keys of 3 items", usage.ru_maxrss * 1024 // 10**6, f"{usage.ru_utime:.0f}"
-    print_table("Profile.PerKey", ["input", "peak MB", "CPU seconds"], [row])
-
-
 def writes(args):
     """Write state after each small bundle, beside a sketch that is serialised whole each time."""
     number = args.rows // args.bundle
@@ -176,7 +129,7 @@ def writes(args):
         query = fk.Moment.Globally(batched=True, shards=1, **options)
         _ = pipeline | beam.Create(bundles, reshuffle=False) | query
         # FnApiRunner has no small bundles, so pass each element on as the end of a bundle would.
-        with mock.patch.object(batching, "_FLUSH_ROWS", args.bundle):
+        with mock.patch.object(memory, "CAP_BYTES", 1):
             result = pipeline.run()
         counters = result.metrics().query(MetricsFilter().with_namespace("beam_fk"))["counters"]
         found = {counter.key.metric.name: counter.committed for counter in counters}
@@ -207,7 +160,7 @@ def shards(args):
 
     def row(options):
         errors, covered = [], 0
-        takes_weights = sketches.create(**options).takes_weights
+        takes_weights = sketches.create(**options).internal.parameters.method.takes_weights
         for data in map(streams.stream, streams.STREAMS):
             if data.weights is None or (takes_weights and data.weights.min() >= 0):
                 truth = data.moment(options["p"])
@@ -223,7 +176,7 @@ def shards(args):
 
 
 def main():
-    studies = {study.__name__: study for study in (keys, speed, stateful, windows, writes, shards)}
+    studies = {study.__name__: study for study in (speed, stateful, writes, shards)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", default=list(studies), help=", ".join(studies))
     parser.add_argument("--rows", type=int, default=1_000_000, help="single elements in a run")

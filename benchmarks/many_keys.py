@@ -1,6 +1,6 @@
 """Many keys and windows, beside Beam's own counting, on FnApiRunner.
 
-    python -m benchmarks.many_keys [keys] [windows] [dicts] [sliding] [wide] [memory] [--plot FILE]
+    python -m benchmarks.many_keys [keys] [windows] [dicts] [sliding] [wide] [--plot FILE]
 
 Rates are rows for each CPU second on one worker, with the pipeline's construction and start-up
 included. *Exact* is `Count.PerElement` over `(key, item)` and nothing after it. Items follow Zipf's
