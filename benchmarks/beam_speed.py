@@ -25,7 +25,7 @@ from testbed import streams
 BATCH = 100_000
 IN_ORDER = {"pick-and-drop": 3, "game": 4, "random-order": 2, "few-writes": 2}
 STREAMS = ["500,000 keys", "zipf 1.1", "all distinct"]
-_ANSWERS = []
+ANSWERS = []
 
 
 def imported():
@@ -154,9 +154,9 @@ def shards(args):
                 pipeline
                 | beam.Create(batches)
                 | fk.Moment.Globally(batched=True, weighted=weighted, **options)
-                | beam.Map(lambda answer: imported()._ANSWERS.append(answer))
+                | beam.Map(lambda answer: imported().ANSWERS.append(answer))
             )
-        return imported()._ANSWERS.pop()
+        return imported().ANSWERS.pop()
 
     def row(options):
         errors, covered = [], 0
