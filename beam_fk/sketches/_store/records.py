@@ -12,6 +12,7 @@ from beam_fk.sketches._core import Sketch, from_bytes
 from beam_fk.sketches._groups import GroupTable, decode_groups, encode_groups, objects
 from beam_fk.sketches._keys import key_order, plain
 from beam_fk.sketches._store.spans import Span, instant, micros_of
+from beam_fk.sketches._toolkit import Ints
 
 Booleans = Mapping[str | None, Set[tuple[int, ...]]]
 """Sketches give True back as 1, so a file may note where each column held booleans: for each part
@@ -23,7 +24,7 @@ _OPEN_BYTES = 32 << 20
 _LARGE_BYTES, _SMALL_GROWTH, _LARGE_GROWTH = 4096, 4, 40
 
 
-def runs_of(sizes: Sequence[int]) -> list[range]:
+def runs_of(sizes: Sequence[int] | Ints) -> list[range]:
     """Divide sketches of these stored sizes into runs that may be open at once."""
     stored = np.array(sizes, np.int64)
     occupied = stored * np.where(stored > _LARGE_BYTES, _LARGE_GROWTH, _SMALL_GROWTH)
@@ -111,9 +112,15 @@ class Records:
 
     def sorted(self, columns: Sequence[str | None] = ()) -> "Records":
         """Order by column (those given, then the others as they come), by key and by time."""
-        places = {name: n for n, name in enumerate(dict.fromkeys([*columns, *self.columns]))}
-        ranks = {key: n for n, key in enumerate(sorted(set(self.keys), key=key_order))}
-        order = [
-            (places[column], ranks[key], span is None, span) for column, key, span, _ in self.rows()
+        orders: list[Iterable[Any]] = [
+            [*sorted(filter(None, set(self.spans))), None],
+            sorted(dict.fromkeys(self.keys), key=key_order),
+            dict.fromkeys([*columns, *self.columns]),
         ]
-        return self.take(sorted(range(len(self)), key=order.__getitem__))
+        fields: list[list[Any]] = [self.spans, self.keys, self.columns]
+        return self.take(np.lexsort(list(map(_ranks, fields, orders))).tolist())
+
+
+def _ranks(values: list[Any], order: Iterable[Any]) -> Ints:
+    ranks = dict(zip(order, itertools.count()))
+    return np.fromiter(map(ranks.__getitem__, values), np.int64, len(values))
