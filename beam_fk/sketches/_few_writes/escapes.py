@@ -60,7 +60,7 @@ def missed_before(
     """Bound the updates before these counters were sampled, or that evicted ones had counted."""
     fields, levels = counters.table.fields[slots].astype(float), counters.table.levels[slots]
     late = fields[:, BORN] >= np.float32(counters.sampling_since)
-    return late * np.maximum(escapes.most_missed(fields[:, COUNT], levels), least)
+    return np.where(late, np.maximum(escapes.most_missed(fields[:, COUNT], levels), least), 0.0)
 
 
 def could_hide(counters: HeldCounters, escapes: Escapes) -> tuple[Floats, Floats]:
