@@ -16,6 +16,8 @@ from beam_fk.sketches._toolkit import INT64_MAX
 
 _NOTHING = Totals(0, 0)
 _HEADER_BYTES = 40
+# Without a limit, merging many marked sketches one by one would take quadratic time.
+_MOST_MARKS = 1024
 # A call to the kernels costs as much as hundreds of items. So short lists wait until there are many
 # items, or until somebody looks; but only if their types are such that hashing cannot fail.
 _FEW_ITEMS, _MOST_PENDING = 256, 4096
@@ -155,7 +157,7 @@ class Body:
         self._totals = totals
         self._missing += sign * other.missing
         # A difference repeats neither side, and the empty mark says so.
-        self.marks = self.marks + other.marks if sign > 0 else (b"",)
+        self.marks = (self.marks + other.marks)[:_MOST_MARKS] if sign > 0 else (b"",)
 
     def check_alike(self, other: "Body", verb: str) -> None:
         ours, theirs = self.parameters, other.parameters

@@ -3,7 +3,7 @@
 from beam_fk.sketches._items import kinds
 from beam_fk.sketches._items.batch import Batch
 from beam_fk.sketches._items.column import Column
-from beam_fk.sketches._items.containers import WeightOverflowError, column_of, weights_of
+from beam_fk.sketches._items.containers import WeightOverflowError, column_of, counts_of, weights_of
 from beam_fk.sketches._items.standins import MemberName, NanoTime, member_named, name_of
 
 __all__ = [
@@ -13,6 +13,7 @@ __all__ = [
     "NanoTime",
     "WeightOverflowError",
     "column_of",
+    "counts_of",
     "kinds",
     "member_named",
     "name_of",

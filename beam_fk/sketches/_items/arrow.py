@@ -8,6 +8,7 @@ from beam_fk.sketches._items import kinds
 from beam_fk.sketches._items.column import Column
 from beam_fk.sketches._items.numbers import count_codes, from_floats, from_integers, from_times
 from beam_fk.sketches._items.python import from_list
+from beam_fk.sketches._items.repeats import FEWEST_ROWS, count_repeats
 from beam_fk.sketches._toolkit import Ints
 
 _types = pa.types
@@ -103,6 +104,25 @@ def dictionary_counts(items: object) -> tuple[Column, Ints] | None:
         times[-1] += len(chunk) - len(indices)
         columns.append(column)
         counts.append(times)
+    return Column.concat(columns), np.concatenate(counts)
+
+
+def repeat_counts(items: object) -> tuple[Column, Ints] | None:
+    """Count a long array of numbers or times, if it has few distinct values."""
+    if not isinstance(items, pa.Array | pa.ChunkedArray) or len(items) < FEWEST_ROWS:
+        return None
+    if not _types.is_primitive(items.type) or _types.is_null(items.type):
+        return None
+    if items.type.bit_width not in (8, 16, 32, 64):
+        return None
+    columns, counts = [Column.of_nothing(1)], [np.array([items.null_count])]
+    for chunk in items.chunks if isinstance(items, pa.ChunkedArray) else [items]:
+        if chunk.null_count < len(chunk):
+            chunk = chunk.drop_null() if chunk.null_count else chunk
+            if not (found := count_repeats(_buffer(chunk, 1, f"u{items.type.bit_width // 8}"))):
+                return None
+            columns.append(from_arrow(chunk.take(found[0])))
+            counts.append(found[1])
     return Column.concat(columns), np.concatenate(counts)
 
 
