@@ -117,6 +117,8 @@ def _is_valid(case, source):
         question not in method.queries(METHODS[case.method])
         or (case.elements == "weighted" and not method.takes_weights)
         or (endless and waits)
+        # BundleBasedDirectRunner's Reshuffle drops late elements, whatever the allowed lateness.
+        or (source == "script" and case.between == "reshuffle")
         # Prism does not merge the sessions of a stream, for any transform.
         or (case.windows == "sessions" and (source != "list" or case.trigger != "default"))
         or (case.windows == "sessions" and case.stateful)

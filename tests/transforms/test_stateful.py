@@ -7,7 +7,7 @@ from apache_beam.testing.util import assert_that, equal_to
 from apache_beam.transforms import trigger, window
 
 import beam_fk as fk
-from beam_fk.transforms._stateful import batching, shuffle
+from beam_fk.transforms._stateful import batching, groups, shuffle
 from tests.transforms.harness import moment, pipeline, run, stamped, stream
 
 METHOD = {"method": "pick-and-drop"}
@@ -178,6 +178,21 @@ def test_equal_keys_are_one_and_come_back_as_they_came(options):
     source = beam.Create([0]) | beam.FlatMap(lambda _: pairs)
     result = run(source, fk.Moment.PerKey(3, **options, **METHOD))
     assert {repr(key): each.value for key, each in result.values} == {"True": 8, "(2, 3)": 2}
+
+
+@each_runner
+def test_small_keys_skip_state_and_a_key_of_both_sizes_has_one_answer(runner, monkeypatch):
+    monkeypatch.setattr(groups, "_LARGE_BYTES", 200)
+    events = [(1, ("both", ["a"] * 50)), (4, ("both", ["b"])), (4, ("small", ["a", None]))]
+    query = fk.Sketch.PerKey(batched=True, emit_every=3)
+    result = run(events, stamped(), beam.WindowInto(FIXED), query, runner=runner)
+    assert sorted((o.value[0], o.index, o.timing, o.value[1].count) for o in result.outputs) == [
+        ("both", 0, "EARLY", 50),
+        ("both", 1, "EARLY", 51),
+        ("both", 2, "ON_TIME", 51),
+        ("small", 0, "EARLY", 1),
+        ("small", 1, "ON_TIME", 1),
+    ]
 
 
 def test_two_stateful_questions_of_one_collection_on_several_workers():

@@ -28,7 +28,7 @@ class Address(NamedTuple):
 
 
 # Makes the outputs for a batch.
-Sender = Callable[[Address, Batch], Iterable[WindowedValue]]
+Sender = Callable[[Address, Batch], Iterable[WindowedValue | beam.pvalue.TaggedOutput]]
 
 _GLOBAL_WINDOW = GlobalWindow()
 

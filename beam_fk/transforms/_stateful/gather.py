@@ -41,6 +41,7 @@ class _GatherProgress(Progress):
     now: int | None = None
     versions: tuple[int, ...] = ()  # Of each shard's last report that was used.
     answered: int | None = None  # When the last answer was due.
+    endings: int = 0  # The reports due at the window's end, other than closing ones.
     closings: int = 0
     owed: int = 0  # The reports that closed shards have sent, less all that have come.
 
@@ -71,16 +72,21 @@ class GatherFn(LeanDoFn):
             return
         report, progress = Report.from_bytes(data), _GatherProgress.read(state)
         waiting = Waiting((near, middle, far), progress.earliest, self._schedule.period)
+        end = self._schedule.end(self._schedule.unstretched(window))
         progress.closings += report.closed
         progress.owed += report.closed * (report.version + 1) - 1
-        # The last answers cannot wait for a timer: once the ticks are out, nothing holds for them.
-        if progress.closings == self._shards and not progress.owed:
-            end = self._schedule.end(self._schedule.unstretched(window))
-            yield from self._answer(key, window, progress, [*waiting.take(end), data], kept)
-            state.clear()
-            return
-        waiting.add(report.due, data, progress.now)
-        progress.wake_by(report.due, timer)
+        progress.endings += report.due == end and not report.closed
+        # These answers cannot wait for a timer: once the ticks are out, nothing holds for them.
+        all_in = progress.closings == self._shards and not progress.owed
+        if all_in or (
+            report.due == end and progress.endings == self._shards and not progress.closings
+        ):
+            if (yield from self._answer(key, window, progress, [*waiting.take(end), data], kept)):
+                state.clear()
+                return
+        else:
+            waiting.add(report.due, data, progress.now)
+            progress.wake_by(report.due, timer)
         progress.write(state)
 
     @on_timer(_TIMER.timer_spec)

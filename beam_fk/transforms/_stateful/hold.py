@@ -20,18 +20,15 @@ TICK = b""
 _PAIRS = tuple[bytes, bytes]
 
 
-def held(
-    answers: beam.PCollection, reports: beam.PCollection, schedule: Schedule
-) -> beam.PCollection:
-    """Return the answers, under a watermark that the ticks among the reports hold back."""
+def hold(reports: beam.PCollection, schedule: Schedule) -> beam.PCollection:
+    """Return an empty collection with the held watermark, to be flattened with the answers."""
     ticks = Rewindow(_TicksFn(schedule), beam.Windowing(FixedWindows(0.001)))
-    nothing = (
+    return (
         reports
         | "Ticks" >> ticks.with_output_types(_PAIRS)
         | "Hold" >> beam.GroupByKey()
-        | "Release" >> Rewindow(_NothingFn(), answers.windowing).with_output_types(_PAIRS)
+        | "Release" >> Rewindow(NothingFn(), reports.windowing).with_output_types(_PAIRS)
     )
-    return (answers, nothing) | "Held" >> beam.Flatten()
 
 
 class _TicksFn(LeanDoFn):
@@ -48,6 +45,6 @@ class _TicksFn(LeanDoFn):
                 yield WindowedValue(element, instant(time), (moment,))
 
 
-class _NothingFn(LeanDoFn):
+class NothingFn(LeanDoFn):
     def process(self, element: object) -> None:
         pass

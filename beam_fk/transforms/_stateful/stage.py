@@ -6,21 +6,30 @@ before it. See docs/maintainers/runners.md before you rename, add or remove one.
 
 import functools
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import apache_beam as beam
-from apache_beam.options.pipeline_options import DebugOptions
-from apache_beam.transforms.window import BoundedWindow, GlobalWindows
+from apache_beam.options.pipeline_options import DebugOptions, StandardOptions
+from apache_beam.transforms.window import BoundedWindow, GlobalWindows, TimestampCombiner
+from apache_beam.typehints.typehints import normalize
 from apache_beam.utils.windowed_value import PaneInfo, WindowedValue
 
 from beam_fk.sketches import Sketch, from_bytes
 from beam_fk.sketches._items import Batch
 from beam_fk.transforms._common import KeyCodec, LeanDoFn, Recipe, pair_types
 from beam_fk.transforms._revisions import declare_revisions
-from beam_fk.transforms._stateful.batching import BATCH_TYPE, Address, batch_fn, before_due, pieces
+from beam_fk.transforms._stateful.batching import (
+    BATCH_TYPE,
+    Address,
+    Sender,
+    batch_fn,
+    before_due,
+    pieces,
+)
 from beam_fk.transforms._stateful.gate import Gated, GateFn, to_gate
 from beam_fk.transforms._stateful.gather import GatherFn
-from beam_fk.transforms._stateful.hold import TICK, held
+from beam_fk.transforms._stateful.groups import LARGE, ReplayFn, to_groups
+from beam_fk.transforms._stateful.hold import TICK, NothingFn, hold
 from beam_fk.transforms._stateful.reports import (
     Addressed,
     Report,
@@ -46,7 +55,7 @@ _LOGGER = logging.getLogger(__name__)
 _MOST_LATENESS = 10**14
 _REPORTS = tuple[bytes, bytes]
 _GLOBAL = beam.Windowing(GlobalWindows())
-_NOTHING = "nothing"
+_Batcher = Callable[[Sender], beam.DoFn]
 
 
 def sketch_in_state(
@@ -70,29 +79,28 @@ def sketch_in_state(
     codec = KeyCodec(key_type)
 
     batcher = functools.partial(batch_fn, pcoll, recipe, codec, keyed, schedule)
+    streams = not pcoll.is_bounded or pcoll.pipeline.options.view_as(StandardOptions).streaming
+    replayed = []
     if expires:
-        coder = pcoll.windowing.windowfn.get_window_coder()
-        step = _BeforeState(batcher(functools.partial(to_gate, shards, coder)), _GLOBAL, Gated)
-        lanes = (pcoll | "Batch" >> step).values() | "ToGate" >> beam.Flatten()
-        gate = Rewindow(GateFn(settings, coder), pcoll.windowing).with_output_types(Addressed)
-        parcels = lanes | "Gate" >> gate
+        parcels = _through_gate(pcoll, batcher, settings)
+    elif shuffle:
+        hashed = pcoll | "Batch" >> beam.ParDo(batcher(_to_shuffle)).with_output_types(BATCH_TYPE)
+        parcels = _straight(in_random_order(hashed, recipe.seed), "Deal", _DealFn(shards))
+    elif keyed and shards == 1 and not streams:
+        parcels, *replayed = _through_groups(pcoll, batcher, recipe)
     else:
-        if shuffle:
-            pcoll |= "Batch" >> beam.ParDo(batcher(_to_shuffle)).with_output_types(BATCH_TYPE)
-            pcoll, label, fn = in_random_order(pcoll, recipe.seed), "Deal", _DealFn(shards)
-        else:
-            label, fn = "Batch", batcher(functools.partial(to_shards, shards))
-        outputs = pcoll | label >> _BeforeState(fn, pcoll.windowing, Addressed)
-        parcels = outputs.values() | "Split" >> beam.Flatten()
+        parcels = _straight(pcoll, "Batch", batcher(functools.partial(to_shards, shards)))
 
     shard = beam.ParDo(ShardFn(recipe, settings, pcoll.is_bounded))
     answers = reports = parcels | "Shard" >> shard.with_output_types(_REPORTS)
     if shards > 1:
         answers |= "Gather" >> beam.ParDo(GatherFn(recipe, settings)).with_output_types(_REPORTS)
-    opened = beam.ParDo(_OpenFn(codec, schedule)).with_output_types(
-        beam.typehints.KV[key_type, Sketch]
+    opened = Rewindow(_OpenFn(codec, schedule), pcoll.windowing)
+    sketches = (
+        (answers, *replayed, hold(reports, schedule))
+        | "Held" >> beam.Flatten()
+        | "Open" >> opened.with_output_types(beam.typehints.KV[key_type, Sketch])
     )
-    sketches = held(answers, reports, schedule) | "Open" >> opened
     declare_revisions(sketches, period is not None or lateness > 0)
     return sketches
 
@@ -106,25 +114,60 @@ def keep_bundles_whole(pipeline: beam.Pipeline) -> None:
     pipeline.options.view_as(DebugOptions).add_experiment("prism_disable_sdf_split")
 
 
-class _BeforeState(Rewindow):
-    """A ParDo with a second, empty output, to be flattened with the first.
+# Each way to the shards ends in a Flatten of two collections, of which one may be empty. Some
+# runners would fuse a stateful DoFn with the steps before it, and mix up their timers. None fuses
+# across such a Flatten, and it shuffles nothing.
 
-    Some runners would fuse a stateful DoFn with the steps before it, and mix up their timers. None
-    fuses across such a Flatten, and it shuffles nothing.
-    """
 
-    def __init__(self, fn: beam.DoFn, windowing: beam.Windowing, element_type: object) -> None:
+def _straight(pcoll: beam.PCollection, label: str, fn: beam.DoFn) -> beam.PCollection:
+    outputs = pcoll | label >> _TwoOutputs(fn, pcoll.windowing, Addressed, Addressed)
+    return outputs.values() | "Split" >> beam.Flatten()
+
+
+def _through_gate(
+    pcoll: beam.PCollection, batcher: _Batcher, settings: Settings
+) -> beam.PCollection:
+    coder = pcoll.windowing.windowfn.get_window_coder()
+    fn = batcher(functools.partial(to_gate, settings.shards, coder))
+    # A second output would do, but BundleBasedDirectRunner would then run every later step twice.
+    lanes, nothing = (
+        source | label >> Rewindow(each, _GLOBAL).with_output_types(Gated)
+        for source, label, each in [
+            (pcoll, "Batch", fn),
+            (pcoll.pipeline | "Once" >> beam.Impulse(), "Nothing", NothingFn()),
+        ]
+    )
+    gate = Rewindow(GateFn(settings, coder), pcoll.windowing).with_output_types(Addressed)
+    return (lanes, nothing) | "ToGate" >> beam.Flatten() | "Gate" >> gate
+
+
+def _through_groups(
+    pcoll: beam.PCollection, batcher: _Batcher, recipe: Recipe
+) -> tuple[beam.PCollection, beam.PCollection]:
+    """Return the parcels of the large keys, and the reports of the others."""
+    # The earliest time holds the watermark for the parcels that a group sends on.
+    earliest = TimestampCombiner.OUTPUT_AT_EARLIEST
+    once = beam.Windowing(pcoll.windowing.windowfn, timestamp_combiner=earliest)
+    sent = pcoll | "Batch" >> _TwoOutputs(batcher(to_groups), once, Addressed, Addressed)
+    replay = _TwoOutputs(ReplayFn(recipe), once, _REPORTS, Addressed)
+    replayed = sent[None] | "Group" >> beam.GroupByKey() | "Replay" >> replay
+    return (sent[LARGE], replayed[LARGE]) | "Split" >> beam.Flatten(), replayed[None]
+
+
+class _TwoOutputs(Rewindow):
+    """Has a second output, tagged `LARGE`. Unlike `with_outputs`, it adds no step to the graph."""
+
+    def __init__(self, fn: beam.DoFn, windowing: beam.Windowing, *types: object) -> None:
         super().__init__(fn, windowing)
-        self._element_type = element_type
-        self.with_output_types(element_type)
-        self.output_tags.add(_NOTHING)
+        self._types = [normalize(each) for each in types]
+        self.with_output_types(beam.typehints.Any)
+        self.output_tags.add(LARGE)
 
     def expand(self, pcoll: beam.PCollection) -> dict[str | None, beam.PCollection]:
         main = super().expand(pcoll)
-        empty = beam.PCollection(
-            pcoll.pipeline, _NOTHING, self._element_type, is_bounded=main.is_bounded
-        )
-        return {None: main, _NOTHING: empty}
+        main.element_type, second_type = self._types
+        second = beam.PCollection(pcoll.pipeline, LARGE, second_type, is_bounded=main.is_bounded)
+        return {None: main, LARGE: second}
 
 
 def _to_shuffle(to: Address, batch: Batch) -> list[WindowedValue]:
