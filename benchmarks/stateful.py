@@ -102,7 +102,7 @@ def bundles(options: argparse.Namespace) -> None:
         )
 
     def micros(keys: int, step: Callable[[], beam.PTransform]) -> float:
-        pairs = _pairs(options.rows or 2000, keys, 1000, options.seed)
+        pairs = _pairs(options.rows or 1000, keys, 1000, options.seed)
         run(pairs[:_BUNDLE], step)
         return 1e6 * (run(pairs, step) - run(pairs[:_BUNDLE], step)) / (len(pairs) - _BUNDLE)
 

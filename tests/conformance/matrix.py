@@ -206,7 +206,7 @@ def _transform(case):
 
 
 def build(job, rows, case, source):
-    """Add a case to a job. Return what gives its answers by key and window, once the job has run."""
+    """Add a case to a job. Return what gives its answers by key and window, after the run."""
     windows = beam.WindowInto(
         _WINDOWS[case.windows],
         _TRIGGERS[case.trigger](),

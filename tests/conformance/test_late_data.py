@@ -79,4 +79,3 @@ def test_late_data_revises_the_answer_and_expired_rows_are_counted(new_job, mode
         assert {output.start for output in sink.outputs} == {0}
     assert stateful.values[-1].count + counters["expired_updates"] == 6
     assert by_own_time.values[-1].count + counters["late_rows"] == 6
-    print(counters)

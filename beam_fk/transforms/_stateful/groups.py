@@ -48,7 +48,7 @@ class ReplayFn(LeanDoFn):
         self,
         group: tuple[bytes, Iterable[tuple[int, bytes, bytes]]],
         window: BoundedWindow = beam.DoFn.WindowParam,
-    ) -> Iterator[WindowedValue | TaggedOutput]:
+    ) -> Iterator[object]:
         cell_key, entries = group[0], sorted(group[1], key=_DUE)
         if any(parcel == _NOTE for _, _, parcel in entries):
             for entry in entries:

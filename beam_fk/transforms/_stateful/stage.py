@@ -146,7 +146,8 @@ def _through_groups(
 ) -> tuple[beam.PCollection, beam.PCollection]:
     """Return the parcels of the large keys, and the reports of the others."""
     # The earliest time holds the watermark for the parcels that a group sends on.
-    earliest = TimestampCombiner.OUTPUT_AT_EARLIEST
+    # Local runners give it in the global window anyway, and group much faster without the option.
+    earliest = None if is_global(pcoll) else TimestampCombiner.OUTPUT_AT_EARLIEST
     once = beam.Windowing(pcoll.windowing.windowfn, timestamp_combiner=earliest)
     sent = pcoll | "Batch" >> _TwoOutputs(batcher(to_groups), once, Addressed, Addressed)
     replay = _TwoOutputs(ReplayFn(recipe), once, _REPORTS, Addressed)
