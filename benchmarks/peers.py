@@ -1,4 +1,4 @@
-"""Error at equal bytes, beside sketch-oxide's UnivMon and DataSketches' theta and frequent items.
+"""Error at equal bytes, beside sketch-oxide's UnivMon and three of DataSketches' sketches.
 
     python -m benchmarks.peers [--plot docs/img/error-against-bytes.png]
 
@@ -89,6 +89,12 @@ def theta(trial: Trial, log_size: int) -> Outcome:
     return len(sketch.compact().serialize()), {"F0": trial.error(sketch.get_estimate(), 0)}
 
 
+def hll(trial: Trial, log_size: int) -> Outcome:
+    sketch = datasketches.hll_sketch(log_size, datasketches.tgt_hll_type.HLL_4)
+    loop(sketch, list(trial.counts))
+    return len(sketch.serialize_compact()), {"F0": trial.error(sketch.get_estimate(), 0)}
+
+
 def frequent_items(trial: Trial, log_size: int) -> Outcome:
     sketch = datasketches.frequent_strings_sketch(log_size)
     loop(sketch, trial.texts)
@@ -100,6 +106,7 @@ CONTENDERS: dict[str, tuple[Callable[[Trial, Any], Outcome], tuple[float, ...]]]
     "beam-fk": (ours, (0.2, 0.1, 0.05, 0.035)),
     "UnivMon": (univmon, (0.2, 0.1)),
     "theta": (theta, (10, 12, 14, 15)),
+    "HLL": (hll, (12, 14, 16)),
     "frequent items": (frequent_items, (10, 12, 14, 15)),
 }
 

@@ -42,7 +42,7 @@ def entropy(counters: LevelCounters, count: int) -> Estimate:
 def _take_out_hot_keys(plane: Planes, count: int) -> tuple[Floats, Floats, Planes]:
     """Return the hot keys' sizes and their deviations, and the rows without their counters."""
     most, sizes = max(plane.shape[1] // _COLUMNS_PER_KEY, 2), np.abs(plane)
-    if np.median(sizes.max(axis=1)) < _LEAST_SHARE * count:
+    if np.sort(sizes.max(axis=1))[ROWS // 2] < _LEAST_SHARE * count:
         return np.empty(0), np.empty(0), plane
     rows = np.sort(sizes)
     top = np.sort(rows[:, : -most - 1 : -1], axis=0)

@@ -16,7 +16,7 @@ from beam_fk.sketches._core import (
 from beam_fk.sketches._recursive import census
 from beam_fk.sketches._recursive.entropy import entropy
 from beam_fk.sketches._recursive.reading import Reading, Z
-from beam_fk.sketches._recursive.spectrum import Measured, Spectrum
+from beam_fk.sketches._recursive.spectrum import Measured, Spectrum, second_moment
 from beam_fk.sketches._recursive.summary import Summary
 from beam_fk.sketches._recursive.sums import Controls, Sample, narrower
 
@@ -43,6 +43,10 @@ class Estimator:
         return Spectrum(self.summary.placement, list(self.summary.linear().planes))
 
     @functools.cached_property
+    def _self_join(self) -> Measured:
+        return second_moment(list(self.summary.linear().planes), self.summary.placement.width)
+
+    @functools.cached_property
     def _distinct(self) -> Measured | None:
         return census.distinct(self.summary) if self.summary.counters.traced else None
 
@@ -55,7 +59,7 @@ class Estimator:
         if p == 0 and self._distinct is not None:
             value, margin = self._distinct.value, Z * self._distinct.deviation
         else:
-            value, deviation = self._spectrum.moment(p)
+            value, deviation = self._self_join if p == 2 else self._spectrum.moment(p)
             margin = Z95 * deviation
         lower, upper = value - margin, value + margin
         # Frequencies are whole numbers, so F_p rises with p, and F1 lies between these two.
@@ -66,7 +70,7 @@ class Estimator:
         return between(value, max(lower, 0), upper)
 
     def _large_moment(self, p: float) -> Estimate:
-        sample, (f2, f2_deviation) = self.sample, self._spectrum.second_moment
+        sample, (f2, f2_deviation) = self.sample, self._self_join
         # Dividing by the largest size keeps every term within a float's range.
         scale = np.float64((sample.sizes + sample.steps).max(initial=1))
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
@@ -90,7 +94,7 @@ class Estimator:
         return narrower(direct, self.sum_of(lambda sizes: sizes - 1))
 
     def _controls(self) -> Controls:
-        controls = [(2.0, self._spectrum.second_moment)]
+        controls = [(2.0, self._self_join)]
         if not self.totals.signed:
             controls.append((1.0, Measured(self.totals.count, 0)))
         if self._distinct is not None:

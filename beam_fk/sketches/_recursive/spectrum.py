@@ -39,6 +39,17 @@ class _Grid(NamedTuple):
     terms: int
 
 
+def second_moment(planes: list[Planes], width: int) -> Measured:
+    sums, fourths = np.zeros((2, len(planes), ROWS))
+    for level, plane in enumerate(planes):
+        _add_up_powers(np.ascontiguousarray(plane), sums[level], fourths[level])
+    # A row errs only where two items collide, so its variance is 2·(F2² − F4)/width. The middle
+    # three of five rows do no worse than any three.
+    pairs = np.maximum(sums**2 - fourths, 0).mean(axis=1).sum()
+    value = np.sort(sums)[:, 1:-1].mean(axis=1).sum()
+    return Measured(float(value), math.sqrt(2 * pairs / (3 * width)))
+
+
 class Spectrum:
     def __init__(self, placement: Placement, planes: list[Planes]) -> None:
         while planes and not planes[-1].any():
@@ -46,18 +57,10 @@ class Spectrum:
         self._placement = placement
         # For each level, the distinct sizes of its counters and the share of each.
         self._histograms: list[tuple[Ints, Floats]] = []
-        value = variance = 0.0
         for plane in planes:
             sizes, counts = np.unique(np.abs(plane[plane != 0]), return_counts=True)
             self._histograms.append((sizes.astype(np.int64), counts / plane.size))
-            squares = np.square(plane, dtype=np.float64)
-            sums = squares.sum(axis=1)
-            value += np.sort(sums)[1:-1].mean()
-            # A row errs only where two items collide, so its variance is 2·(F2² − F4)/width. The
-            # middle three of five rows do no worse than any three.
-            pairs = np.maximum(sums**2 - np.square(squares).sum(axis=1), 0).mean()
-            variance += 2 * pairs / (3 * placement.width)
-        self.second_moment = Measured(float(value), math.sqrt(variance))
+        self.second_moment = second_moment(planes, placement.width)
 
     def moment(self, p: float) -> Measured:
         if p == 2 or not self._histograms:
@@ -195,3 +198,14 @@ def _mean_versines(turns: Floats, sizes: Ints, floats: Floats, shares: Floats, o
                 angle = turn * floats[i]
                 total += shares[i] * _versine(angle - np.rint(angle))
         out[point] = total
+
+
+@vector_kernel
+def _add_up_powers(plane: Planes, squares: Floats, fourths: Floats) -> None:
+    for row in range(len(plane)):
+        second = fourth = 0.0
+        for column in range(plane.shape[1]):
+            counter = float(plane[row, column])
+            square = counter * counter
+            second, fourth = second + square, fourth + square * square
+        squares[row], fourths[row] = second, fourth

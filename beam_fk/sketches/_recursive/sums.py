@@ -144,7 +144,9 @@ class Sample:
         # Candidates absorb part of each other's counts, so their noise does not quite cancel.
         low, high = (plain[end] - explained(self._points[end]) for end in (1, 2))
         slants = np.where(self._weights[0] > 0, (high - low) / 2, 0) * self._weights[0]
-        common = abs(slants @ self._shrinkages) + self._miscounted(g)
+        slants *= self._shrinkages
+        between_items = max(np.square(slants.sum()) - np.square(slants).sum(), 0)
+        common = math.sqrt(between_items) + self._miscounted(g)
         margins = [
             math.sqrt(Z**2 * (fit.variance + np.square(gap * unsure).sum()) + np.square(own).sum())
             + _BEYOND_WINDOWS * gap.sum()
