@@ -5,16 +5,22 @@ import functools
 import itertools
 import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import pyarrow as pa
 
 from beam_fk.sketches._groups import Values
 
+Answer = TypeVar("Answer")
 Fields = Mapping[str, Values]
 AsMapping = Callable[[Any], Mapping[Any, Any]]
 
 _NO_FIELDS: Mapping[str, Any] = {}
+
+
+def _by_type(function: Callable[[type], Answer]) -> Callable[[type], Answer]:
+    """Remember the answer for each type, since it is asked for every row."""
+    return functools.cache(function)
 
 
 class Leaf(NamedTuple):
@@ -35,7 +41,7 @@ class Frame(NamedTuple):
         return list(_leaves(self.fields, None, set(self.fields)))
 
 
-@functools.cache
+@_by_type
 def is_table(kind: type) -> bool:
     """Whether an element of this type holds many rows."""
     return issubclass(kind, pa.Table | pa.RecordBatch) or _frame_library(kind) is not None
@@ -169,7 +175,7 @@ def _pandas_fields(frame: Any) -> Fields:
     return _IndexedFields(list(map(str, frame.columns)), column_at)
 
 
-@functools.cache
+@_by_type
 def _mapper(kind: type) -> AsMapping | None:
     """Return what gives the fields of a row of this type, or None if it is no row."""
     if issubclass(kind, Mapping):

@@ -61,7 +61,7 @@ def _bounds(tables: Sequence[GroupTable], rows: int) -> list[pa.Array]:
 def _key_array(keys: list[Any]) -> pa.Array:
     """Keys of one plain type keep it, and all others become text."""
     kinds = set(map(type, keys)) - {type(None)}
-    if len(kinds) == 1 and not issubclass(*kinds, tuple):
+    if len(kinds) == 1 and not issubclass(kinds.pop(), tuple):
         try:
             if (array := pa.array(keys)).to_pylist() == keys:
                 return array

@@ -145,21 +145,23 @@ def _elements(data: Any) -> Iterable[Any]:
     return data
 
 
-def _plan(paths: _reading.Paths, selection: Selection, options: _reading.ReadOptions) -> Any:
+def _plan(
+    paths: _reading.Paths, selection: Selection, options: _reading.ReadOptions
+) -> "_reading.Input":
     def joined(names: Names) -> str:
         return names if isinstance(names, str) else ",".join(names)
 
     return _reading.plan_input(
         paths,
-        selection.columns and list(map(joined, selection.columns.values())),
-        by=selection.by and joined(selection.by),
+        list(map(joined, (selection.columns or {}).values())),
+        by=None if selection.by is None else joined(selection.by),
         weight=selection.weight,
         time=selection.time,
         options=options,
     )
 
 
-def _as_read(selection: Selection, planned: Any) -> Selection:
+def _as_read(selection: Selection, planned: "_reading.Input") -> Selection:
     """Name the columns as the readers' tables do, under the labels that were asked for."""
     labels = list(selection.columns or ())
     labels = labels if len(labels) == len(planned.columns) else planned.columns

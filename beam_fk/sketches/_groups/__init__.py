@@ -9,7 +9,8 @@ group that outgrows its exact counts becomes an object.
 
 from beam_fk.sketches._groups.answers import Hitters, SmallAnswers
 from beam_fk.sketches._groups.figures import Estimates, Figures, figures_of, moments_asked
-from beam_fk.sketches._groups.groups import Grouping, Groups
+from beam_fk.sketches._groups.grouping import Grouping
+from beam_fk.sketches._groups.groups import Groups
 from beam_fk.sketches._groups.labels import (
     Labels,
     Runs,

@@ -9,7 +9,8 @@ import numpy as np
 
 from beam_fk.sketches._core import Body, Estimate, HeavyHitter, ProfileResult
 from beam_fk.sketches._groups import kernels
-from beam_fk.sketches._groups.groups import Groups, numbered, offsets_of, sums_of
+from beam_fk.sketches._groups.grouping import numbered, offsets_of, sums_of
+from beam_fk.sketches._groups.groups import Groups
 from beam_fk.sketches._items import Column, kinds
 from beam_fk.sketches._toolkit import Bools, Floats, Ints, frozen
 

@@ -17,7 +17,8 @@ from beam_fk.sketches._core import (
     skew_of,
 )
 from beam_fk.sketches._groups.answers import Hitters, SmallAnswers
-from beam_fk.sketches._groups.groups import Groups, offsets_of
+from beam_fk.sketches._groups.grouping import offsets_of
+from beam_fk.sketches._groups.groups import Groups
 from beam_fk.sketches._toolkit import Bools, Floats, Ints
 
 _PROFILE_PS = (0, 2, 3)

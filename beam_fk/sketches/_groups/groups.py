@@ -5,63 +5,17 @@ import dataclasses
 import functools
 import sys
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from beam_fk.sketches._core import Body, Parameters, Sketch, capacity_of, parameters_of
 from beam_fk.sketches._groups import kernels
-from beam_fk.sketches._items import Batch, Column, WeightOverflowError
-from beam_fk.sketches._toolkit import INT64_MAX, Bools, Ints, Keys, Reader, Writer, frozen
+from beam_fk.sketches._groups.grouping import Grouping, copied, narrow, offsets_of, sums_of
+from beam_fk.sketches._items import Batch, Column
+from beam_fk.sketches._toolkit import INT64_MAX, Bools, Ints, Reader, Writer, frozen
 
 _ALL_ONES = np.empty(0, np.int64)
 _GROUP_BYTES = 24
-
-
-class Grouping(NamedTuple):
-    """Group g has the rows order[offsets[g]:offsets[g + 1]], which are in their own order."""
-
-    order: Ints
-    offsets: Ints
-
-    @classmethod
-    def of(cls, owners: Ints, groups: int) -> "Grouping":
-        if groups == 1:
-            return cls(np.arange(len(owners)), np.array([0, len(owners)]))
-        return cls(*kernels.order_by(frozen(owners), groups))
-
-    def rows(self, group: int) -> Ints:
-        return self.order[self.offsets[group] : self.offsets[group + 1]]
-
-    def take(self, groups: Ints) -> "Grouping":
-        places, offsets = kernels.rows_of(frozen(self.offsets), frozen(groups))
-        return Grouping(self.order[places], offsets)
-
-    def sums(self, values: Ints) -> Ints:
-        """Add up each group's values, or raise if int64 cannot hold their absolute sum."""
-        ordered = values[self.order]
-        risky = _reach(ordered) * len(ordered) > INT64_MAX
-        if risky and sums_of(np.abs(ordered.astype(object)), self.offsets).max() > INT64_MAX:
-            raise WeightOverflowError()
-        return sums_of(ordered, self.offsets)
-
-
-def sums_of(values: np.ndarray, offsets: Ints) -> np.ndarray:
-    """Add up each run of integers. A running total that wraps round does no harm."""
-    running = np.zeros(len(values) + 1, values.dtype)
-    np.cumsum(values, out=running[1:])
-    return np.diff(running[offsets])
-
-
-def numbered(hashes: Keys) -> tuple[Ints, Ints]:
-    """Return the first row of each distinct hash, and for each row its place in that list."""
-    return Batch(Column.of_keys(hashes)).groups()
-
-
-def offsets_of(sizes: Ints) -> Ints:
-    offsets = np.zeros(len(sizes) + 1, np.int64)
-    np.cumsum(sizes, out=offsets[1:])
-    return offsets
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -165,7 +119,7 @@ class Groups:
         rows, offsets = kernels.rows_of(frozen(self.offsets), frozen(groups))
         places = np.flatnonzero(self.is_large[groups]).tolist() if self.large else []
         large = {place: self.large[groups[place]] for place in places}
-        items = Batch(_copied(self.items.column, rows), self.items.weights[rows])
+        items = Batch(copied(self.items.column, rows), self.items.weights[rows])
         return Groups(
             self.parameters, offsets, items, self.missing[groups], self.mass[groups], large
         )
@@ -283,15 +237,6 @@ def occupied_by(body: Body) -> int:
     return sys.getsizeof(Sketch(body))
 
 
-def narrow(numbers: Ints) -> np.ndarray:
-    """Return integers in the fewest bytes that hold them all."""
-    return numbers.astype(np.min_scalar_type(-min(_reach(numbers), INT64_MAX) - 1))
-
-
-def _reach(numbers: Ints) -> int:
-    return max(int(numbers.max(initial=0)), -int(numbers.min(initial=0)))
-
-
 def _unpickled(
     arguments: tuple, rows: bytearray, numbers: tuple[np.ndarray, ...], large: dict[int, Sketch]
 ) -> Groups:
@@ -304,26 +249,14 @@ def _unpickled(
     return Groups(parameters_of(*arguments), offsets_of(sizes), items, missing, mass, bodies)
 
 
-def _copied(column: Column, rows: Ints) -> Column:
-    """Take rows, and just their bytes."""
-    if not len(column.data):
-        return column.take(rows)
-    sources, ends = np.empty(len(rows), np.int64), np.empty(len(rows) + 1, np.int64)
-    kernels.measure_spans(*map(frozen, (column.starts, column.stops, rows)), sources, ends)
-    data = np.empty(ends[-1] + kernels.SPARE_BYTES, np.uint8)
-    kernels.copy_spans(frozen(column.data), sources, ends, data)
-    keys, kinds = column.keys[rows], column.kinds[rows]
-    return Column(keys, kinds, ends[:-1], ends[1:], frozen(data[: ends[-1]]))
-
-
 def _tallied(batch: Batch, grouping: Grouping, raw: bool) -> tuple[Ints, Batch, Ints, Ints]:
     weights = batch.weights if batch.weighted else _ALL_ONES
-    entries = kernels.Entries(*map(frozen, (batch.keys, batch.column.kinds, weights)))
+    entries = kernels.Entries(frozen(batch.keys), frozen(batch.column.kinds), frozen(weights))
     rows, sums, offsets, missing, mass = kernels.tally(entries, *map(frozen, grouping), raw)
     if not sums.all():
         kept = sums != 0
         rows, sums, offsets = rows[kept], sums[kept], offsets_of(kept)[offsets]
-    return offsets, Batch(_copied(batch.column, rows), sums.copy()), missing, mass
+    return offsets, Batch(copied(batch.column, rows), sums.copy()), missing, mass
 
 
 def _sum(bodies: list[Body]) -> Body:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from beam_fk.sketches._groups.groups import Grouping, narrow, numbered
+from beam_fk.sketches._groups.grouping import Grouping, narrow, numbered
 from beam_fk.sketches._items import column_of
 from beam_fk.sketches._keys import keys_of, plain
 from beam_fk.sketches._toolkit import INT64_MAX, Ints, Keys, derive, frozen, mix_all
@@ -131,7 +131,7 @@ class Labels(NamedTuple):
         return Labels(names, np.zeros(len(names), np.int64), self.keys, self.runs, (title,))
 
     def __reduce__(self) -> tuple[object, ...]:
-        keys = self.keys.tolist() if self.keys.dtype == object else narrow(self.keys)
+        keys = self.keys.tolist() if self.keys.dtype == object else narrow(np.asarray(self.keys))
         numbers = map(narrow, (self.columns, *self.runs))
         return _unpickled, (self.names, keys, self.titles, *numbers)
 
@@ -184,7 +184,7 @@ def _with_windows(hashes: Keys, runs: Runs) -> Keys:
 def _hashes(keys: Values, speller: Speller | None) -> Keys:
     """Hash as items are hashed, except that a missing value is a key too, even as a part."""
     if isinstance(keys, tuple):
-        hashes = _TUPLE_SALT
+        hashes = np.full(1, _TUPLE_SALT)
         for part in keys:
             hashes = _mixed(hashes ^ _hashes(part, speller), _TUPLE_SALT)
         return hashes

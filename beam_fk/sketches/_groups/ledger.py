@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beam_fk.sketches._groups.groups import Grouping, Groups, numbered, offsets_of, sums_of
+from beam_fk.sketches._groups.grouping import Grouping, numbered, offsets_of, sums_of
+from beam_fk.sketches._groups.groups import Groups
 from beam_fk.sketches._groups.labels import Labels, Objects, Runs, WindowGrid, objects
 from beam_fk.sketches._toolkit import Ints
 

@@ -9,7 +9,8 @@ import pyarrow as pa
 from beam_fk.sketches._core import Body, Parameters, Sketch, capacity_of, from_bytes
 from beam_fk.sketches._groups import fields
 from beam_fk.sketches._groups.fields import CHECKSUM_BYTES
-from beam_fk.sketches._groups.groups import Groups, offsets_of, sums_of
+from beam_fk.sketches._groups.grouping import offsets_of, sums_of
+from beam_fk.sketches._groups.groups import Groups
 from beam_fk.sketches._items import Batch, Column
 from beam_fk.sketches._toolkit import Bools, Bytes, Ints, Reader, Writer, frozen
 
@@ -25,7 +26,7 @@ def encode_groups(groups: Groups) -> pa.LargeBinaryArray:
     """Return bytes that `from_bytes` opens. Those of small sketches are not compressed."""
     head, column, sizes = _head(groups.parameters), groups.items.column, groups.sizes
     small = ~groups.is_large & (sizes <= _MOST_ROWS) & ((text := groups.text_sizes) <= _MOST_TEXT)
-    arrays = (
+    arrays: tuple[np.ndarray, ...] = (
         groups.offsets,
         groups.missing,
         groups.mass,
@@ -33,7 +34,8 @@ def encode_groups(groups: Groups) -> pa.LargeBinaryArray:
         column.kinds,
         column.words(),
     )
-    counts = fields.Counts(*map(frozen, (*arrays, *column[2:], groups.items.weights)))
+    spans: tuple[np.ndarray, ...] = column.starts, column.stops, column.data
+    counts = fields.Counts._make(map(frozen, [*arrays, *spans, groups.items.weights]))
     out = np.empty((len(head) + _FIELD_BYTES + _ROW_BYTES * sizes + text)[small].sum(), np.uint8)
     ends = fields.write_all(head, counts, small, _MOST_ROWS, out)
     out[_checksum_places(ends[1:][small])] = _checksums(out, ends, small)

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from beam_fk.sketches._core import Body, Parameters
-from beam_fk.sketches._groups.groups import Grouping, Groups, occupied_by
+from beam_fk.sketches._groups.grouping import Grouping
+from beam_fk.sketches._groups.groups import Groups, occupied_by
 from beam_fk.sketches._groups.labels import Labels
 from beam_fk.sketches._groups.ledger import Ledger
 from beam_fk.sketches._items import Batch, Column
@@ -69,6 +70,7 @@ class Tallier:
         self, parameters: Parameters, slack: int = 1, most_value_bytes: int | None = None
     ) -> None:
         self._parameters, self._slack, self._most_value_bytes = parameters, slack, most_value_bytes
+        self.nbytes: int = 0
         self._clear()
 
     def add_rows(self, rows: GroupedRows) -> None:

@@ -4,7 +4,7 @@ import collections
 import functools
 import itertools
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import apache_beam as beam
@@ -24,6 +24,7 @@ from beam_fk.transforms._combining import (
     placed,
     rows_at_once,
     sees_no_elements,
+    windows_of,
 )
 from beam_fk.transforms._common import Allowance, LeanDoFn
 from beam_fk.transforms._windows import Rewindow, counts_elements, window_into
@@ -109,7 +110,7 @@ def _selected(
 
 def _place_of(period: int | None, element: WindowedValue) -> tuple[Any, int, int]:
     micros = element.timestamp_micros
-    return tuple(element.windows), 0 if period is None else micros // 1000 // period, micros
+    return windows_of(element), 0 if period is None else micros // 1000 // period, micros
 
 
 def _joined(surveys: Iterable[Survey]) -> Survey:
@@ -188,7 +189,7 @@ class _SplitColumns:
             yield beam.pvalue.TaggedOutput(_SURVEYS, survey)
 
     def _pairs(self, rows: GroupedRows, keys: list[Any], stamps: list[WindowedValue]) -> Outputs:
-        columns = [rows.labels.title]
+        columns: Sequence[object] = [rows.labels.title]
         if isinstance(columns[0], frozenset) and self._history is not None:
             columns = self._history.absent(columns[0])
         for group, (key, stamp) in enumerate(zip(keys, stamps, strict=True) if columns else ()):

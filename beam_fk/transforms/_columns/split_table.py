@@ -10,7 +10,6 @@ from apache_beam.transforms.window import GlobalWindows
 
 from beam_fk._frames import Frame, Names, Selected, Selection, Survey, check_names, frames_of
 from beam_fk.sketches._groups import Grouping, grouping_of
-from beam_fk.sketches._keys import ColumnKey
 from beam_fk.transforms._columns.timing import (
     TIMES,
     Timing,
@@ -111,7 +110,7 @@ class _Split(LeanDoFn):
         for label, items in columns.items():
             batches = _parts(items, grouping)
             pairs = zip(
-                map(ColumnKey, itertools.repeat(label), keys) if self._labelled else keys,
+                zip(itertools.repeat(label), keys) if self._labelled else keys,
                 batches if weights is None else zip(batches, weights, strict=True),
                 strict=True,
             )

@@ -3,7 +3,7 @@
 import datetime as dt
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import apache_beam as beam
 import numpy as np
@@ -23,7 +23,7 @@ from beam_fk.transforms._columns.late import report_late_rows
 from beam_fk.transforms._combining import grid_of, placed
 from beam_fk.transforms._windows import micros_of, window_into
 
-Window = float | dt.timedelta | WindowFn | beam.WindowInto
+Window: TypeAlias = float | dt.timedelta | WindowFn | beam.WindowInto
 
 TIMES = "times"
 _GLOBAL = (GlobalWindow(),)

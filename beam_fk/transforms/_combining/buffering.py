@@ -1,5 +1,6 @@
 """Holds a bundle's elements back, to hand them on by the thousand within a share of memory."""
 
+import functools
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import Any, Protocol
 
@@ -68,7 +69,13 @@ def placed(value: object, timestamp: Timestamp, windows: Iterable[BoundedWindow]
 
 
 def windows_of(element: WindowedValue) -> Sequence[BoundedWindow]:
-    return tuple(element.windows)
+    """Elements that are held back share equal windows, of which each may have dozens."""
+    return _shared(tuple(element.windows))
+
+
+@functools.lru_cache(maxsize=256)
+def _shared(windows: tuple[BoundedWindow, ...]) -> tuple[BoundedWindow, ...]:
+    return windows
 
 
 class _Buffer(LeanDoFn):

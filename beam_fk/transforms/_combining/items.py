@@ -38,7 +38,7 @@ class ItemIntake:
         self, elements: list[Any], runs: Runs | None, survey: Survey, most_rows: int
     ) -> Iterator[GroupedRows]:
         keys, values = (None, elements) if self._codec is None else unzip_pairs(elements)
-        speller = self._codec and self._codec.encode
+        speller = None if self._codec is None else self._codec.encode
         labels, owners = Labels.of_rows(len(values), keys, runs, speller)
         if not self._recipe.batched:
             items, weights = self._recipe.unzipped(values)
@@ -73,7 +73,9 @@ def _grouped_arrays(
     # The labels of the long arrays stay among these, with no rows.
     arrays = list(itertools.compress(arrays, short))
     column, lengths = _joined(arrays), list(map(len, arrays))
-    numbers = weights and _joined_weights(list(itertools.compress(weights, short)), lengths)
+    numbers = None
+    if weights is not None:
+        numbers = _joined_weights(list(itertools.compress(weights, short)), lengths)
     owners = None if owners is None else np.repeat(owners[short], lengths)
     yield GroupedRows(labels, grouping_of(owners, labels), column, numbers)
 

@@ -68,7 +68,7 @@ class Query(SketchTransform):
     def __new__(cls, *arguments: object, **options: object) -> Self:
         """Note the options as they were given. The label shows them, and savepoints go by it."""
         query = super().__new__(cls)
-        vars(query)["_given"] = options
+        query.__dict__["_given"] = options
         return query
 
     def _asking(self) -> Asking:
@@ -95,7 +95,7 @@ class Query(SketchTransform):
         asking.question.of_sketch(recipe.create())  # One that the method cannot answer fails here.
         shown |= asking.shown
         given = {
-            name: value for name, value in vars(self).pop("_given").items() if name not in shown
+            name: value for name, value in self.__dict__.pop("_given").items() if name not in shown
         }
         super().__init__(recipe, asking.question.of_sketch, **shown, **given)
 
@@ -219,8 +219,6 @@ def _brief(names: list[str]) -> str:
 
 def _brief_window(window_fn: beam.transforms.window.WindowFn) -> str:
     """A `WindowFn` has no text that stays the same from one launch to the next."""
-    lengths = (getattr(window_fn, name, None) for name in ("size", "period", "gap_size", "offset"))
-    given = [
-        f"{float(length):g}" for length in lengths if hasattr(length, "micros") and length.micros
-    ]
+    lengths = [getattr(window_fn, name, 0) for name in ("size", "period", "gap_size", "offset")]
+    given = [f"{float(length):g}" for length in lengths if getattr(length, "micros", 0)]
     return f"{type(window_fn).__name__}({','.join(given)})"
