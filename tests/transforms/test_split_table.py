@@ -139,3 +139,14 @@ def test_bad_tables(table, message):
 def test_bad_arguments(options):
     with pytest.raises((TypeError, ValueError)):
         fk.SplitTable(**options)
+
+
+def test_tables_of_many_tiny_batches_are_joined_within_their_windows():
+    table = pa.table({"key": range(600), "item": range(600)})
+    windows = beam.WindowInto(window.SlidingWindows(20, 10))
+    result = run(
+        [(t, table) for t in (1, 1, 1, 15)], stamped(), windows, fk.SplitTable("item", "key")
+    )
+    found = collections.Counter((o.window[0], o.timestamp, len(o.value[1])) for o in result.outputs)
+    places = [(-10, 1, 1), (0, 1, 1), (-10, 1, 2), (0, 1, 2), (0, 15, 1), (10, 15, 1)]
+    assert found == dict.fromkeys(places, 600)

@@ -1,12 +1,15 @@
 """SplitTable: from Arrow tables to windowed (key, batch) pairs, with no loop over rows."""
 
 import itertools
+import sys
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import apache_beam as beam
 import pyarrow as pa
 from apache_beam.transforms.window import GlobalWindows
+from apache_beam.utils.timestamp import MIN_TIMESTAMP
+from apache_beam.utils.windowed_value import WindowedValue
 
 from beam_fk._frames import Frame, Names, Selected, Selection, Survey, check_names, frames_of
 from beam_fk.sketches._groups import Grouping, grouping_of
@@ -19,8 +22,14 @@ from beam_fk.transforms._columns.timing import (
     last_times,
     windowing_of,
 )
-from beam_fk.transforms._common import LeanDoFn
-from beam_fk.transforms._windows import Rewindow
+from beam_fk.transforms._combining import placed
+from beam_fk.transforms._common import Allowance, LeanDoFn
+from beam_fk.transforms._windows import Rewindow, counts_elements
+
+# A batch costs Beam and Arrow as much as a hundred rows cost a sketch.
+_MANY_BATCHES, _TINY_ROWS = 500, 200
+# What splitting needs for each row.
+_ROW_BYTES = 48
 
 
 class SplitTable(beam.PTransform):
@@ -64,38 +73,66 @@ class SplitTable(beam.PTransform):
         return {name: str(value) for name, value in self._shown.items() if value is not None}
 
     def expand(self, tables: beam.PCollection) -> beam.PCollection:
-        if self._into is None:
-            split = beam.ParDo(_Split(self._column, self._selection, None))
-            return tables | "Split" >> split.with_output_types(tuple[Any, Any])
-        timing = Timing.of(tables, self._into, None)
-        split = Rewindow(
-            _Split(self._column, self._selection, timing), beam.Windowing(GlobalWindows())
-        )
-        outputs = tables | "Split" >> split.with_output_types(tuple[Any, Any]).with_outputs(TIMES)
-        return into_windows(outputs, self._into, timing)
+        windowing = self._into or tables.windowing
+        may_join = tables.is_bounded and not counts_elements(windowing.triggerfn)
+        timing = None if self._into is None else Timing.of(tables, windowing, None)
+        fn = _Split(self._column, self._selection, timing, may_join)
+        if timing is None:
+            return tables | "Split" >> beam.ParDo(fn).with_output_types(tuple[Any, Any])
+        split = Rewindow(fn, beam.Windowing(GlobalWindows())).with_output_types(tuple[Any, Any])
+        return into_windows(tables | "Split" >> split.with_outputs(TIMES), windowing, timing)
 
 
 class _Split(LeanDoFn):
-    def __init__(
-        self, column: Names | Mapping[str, Names], selection: Selection, timing: Timing | None
-    ) -> None:
-        self._labelled, self._selection, self._timing = (
-            isinstance(column, Mapping),
-            selection,
-            timing,
-        )
-        self._columns = dict(column) if isinstance(column, Mapping) else {"": column}
+    """Once a table has fallen into very many tiny batches, the next ones are joined first."""
 
-    def process(self, table: Any) -> Iterable[Any]:
+    def __init__(
+        self,
+        column: Names | Mapping[str, Names],
+        selection: Selection,
+        timing: Timing | None,
+        may_join: bool,
+    ) -> None:
+        self._labelled = isinstance(column, Mapping)
+        self._columns = dict(column) if isinstance(column, Mapping) else {"": column}
+        self._selection, self._timing, self._may_join = selection, timing, may_join
+
+    def start_bundle(self) -> None:
+        self._allowance, self._joins, self._bytes = Allowance(), False, 0
+        self._held: list[pa.Table | pa.RecordBatch] = []
+        self._place = placed(None, MIN_TIMESTAMP, ())  # That of the tables in hand.
+
+    def process(self, table: Any, element: Any = beam.DoFn.WindowedValueParam) -> Iterable[Any]:
         if not isinstance(table, pa.Table | pa.RecordBatch):
             raise TypeError(
                 f"SplitTable takes Arrow tables or record batches, not {type(table).__name__}"
             )
-        (frame,) = frames_of([table], max(table.num_rows, 1))
-        for name in self._selection.auxiliary:
-            _select(frame, name)
-        columns = {label: _select(frame, names) for label, names in self._columns.items()}
-        return itertools.chain.from_iterable(self._outputs(frame, columns)) if frame.rows else ()
+        return itertools.chain.from_iterable(self._take(table, element))
+
+    def finish_bundle(self) -> Iterator[Any]:
+        yield from itertools.chain.from_iterable(self._split_held())
+        self._allowance.leave()
+
+    def _take(self, table: pa.Table | pa.RecordBatch, element: WindowedValue) -> Iterator[Any]:
+        place = placed(None, element.timestamp, element.windows)
+        place.pane_info = element.pane_info
+        if self._timing is None and place != self._place:
+            yield from self._split_held()
+        self._place = place
+        self._held.append(table)
+        if self._joins:
+            self._bytes += table.nbytes + _ROW_BYTES * table.num_rows
+        if not self._joins or self._bytes >= self._allowance.share * 3 // 4:
+            yield from self._split_held()
+
+    def _split_held(self) -> Iterator[Iterable[Any]]:
+        held, self._held, self._bytes = self._held, [], 0
+        for frame in frames_of(held, sys.maxsize):
+            for name in self._selection.auxiliary:
+                _select(frame, name)
+            columns = {label: _select(frame, names) for label, names in self._columns.items()}
+            if frame.rows:
+                yield from self._outputs(frame, columns)
 
     def _outputs(self, frame: Frame, columns: dict[str, Any]) -> Iterator[Iterable[Any]]:
         selected, weight = Selected(self._selection, frame, Survey()), self._selection.weight
@@ -104,6 +141,7 @@ class _Split(LeanDoFn):
             yield self._timing.tallies(times, runs := self._timing.runs(times))
         labels, owners = selected.labels(runs)
         grouping, keys = grouping_of(owners, labels), labels.keys.tolist()
+        self._joins |= self._may_join and len(keys) > max(_MANY_BATCHES, frame.rows // _TINY_ROWS)
         if runs is not None and times is not None:
             stamps = last_times(times, grouping)
         weights = None if weight is None else list(_parts(_select(frame, weight), grouping))
@@ -114,7 +152,11 @@ class _Split(LeanDoFn):
                 batches if weights is None else zip(batches, weights, strict=True),
                 strict=True,
             )
-            yield pairs if stamps is None else map(at_time, pairs, stamps)
+            yield (
+                map(self._place.with_value, pairs)
+                if stamps is None
+                else map(at_time, pairs, stamps)
+            )
 
 
 def _select(frame: Frame, names: Names) -> Any:
