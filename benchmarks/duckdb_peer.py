@@ -3,7 +3,7 @@
 Both work out the count, the missing values, F0, F2, F3, the entropy and the top 10, and write them
 as JSON Lines to a file. Each runs in a process of its own with the same number of threads.
 
-    python -m benchmarks.duckdb_peer [--studies groups column wide start] [--scale 0.1]
+    python -m benchmarks.duckdb_peer [--studies groups few many wide start] [--scale 0.1]
 """
 
 import argparse
@@ -148,7 +148,15 @@ def groups(bench: Bench) -> None:
             print(f"| {found:,} {name} | `{command}` | {ratios(run, exact)} |", flush=True)
 
 
-def column(bench: Bench) -> None:
+def few(bench: Bench) -> None:
+    _column(bench, FEW_VALUES)
+
+
+def many(bench: Bench) -> None:
+    _column(bench, int(COLUMN_ROWS * bench.scale) // 2)
+
+
+def _column(bench: Bench, distinct: int) -> None:
     """Every value occurs once, and between those rows are others that follow Zipf's law."""
     rows = int(COLUMN_ROWS * bench.scale)
     bench.make("SELECT 1 AS item")
@@ -159,16 +167,15 @@ def column(bench: Bench) -> None:
         *("items", "distinct", "wall seconds", "CPU seconds", "peak MB"),
         *("wall after start-up", "CPU after start-up", "error in F0 / F2 / F3", "top 10 found"),
     )
-    for distinct in (FEW_VALUES, rows // 2):
-        stride, zipf = rows // distinct, ZIPF.format(u=UNIFORM.format(salt=1), n=distinct)
-        for kind, item in ITEMS.items():
-            ids = f"CASE WHEN i % {stride} = 0 THEN i // {stride} ELSE {zipf} END"
-            bench.make(f"SELECT {item} AS item FROM (SELECT {ids} AS id FROM range({rows}) t(i))")
-            ours, exact = bench.profile("--json"), bench.duckdb()
-            bench.check_totals()
-            after = (ratio(ours[i] - start_up[i], exact[i] - their_start_up[i], 2) for i in (0, 1))
-            cells = [kind, f"{distinct:,}", ratios(ours, exact), *after, _errors(bench)]
-            print(f"| {' | '.join(cells)} |", flush=True)
+    stride, zipf = rows // distinct, ZIPF.format(u=UNIFORM.format(salt=1), n=distinct)
+    for kind, item in ITEMS.items():
+        ids = f"CASE WHEN i % {stride} = 0 THEN i // {stride} ELSE {zipf} END"
+        bench.make(f"SELECT {item} AS item FROM (SELECT {ids} AS id FROM range({rows}) t(i))")
+        ours, exact = bench.profile("--json"), bench.duckdb()
+        bench.check_totals()
+        after = (ratio(ours[i] - start_up[i], exact[i] - their_start_up[i], 2) for i in (0, 1))
+        cells = [kind, f"{distinct:,}", ratios(ours, exact), *after, _errors(bench)]
+        print(f"| {' | '.join(cells)} |", flush=True)
 
 
 def _errors(bench: Bench) -> str:
@@ -206,7 +213,7 @@ def _alone(run: Run) -> str:
     return f"{run.seconds:.2f} | {run.cpu_seconds:.2f} | {run.megabytes:,.0f}"
 
 
-STUDIES = {study.__name__: study for study in (groups, column, wide, start)}
+STUDIES = {study.__name__: study for study in (groups, few, many, wide, start)}
 
 
 def main() -> None:
