@@ -64,7 +64,7 @@ def plot(ns: list[int], sizes: dict[tuple[int, str], list[float]], path: Path) -
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument(
         "--items", type=int, nargs="+", default=[10**5, 10**6, 10**7], help="each n"
     )

@@ -103,9 +103,9 @@ def rows(options: argparse.Namespace) -> Iterator[list[object]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("only", nargs="*", help="words in the names of the mechanisms to try")
-    parser.add_argument("--items", type=int, default=200_000)
+    parser.add_argument("--items", type=int, default=150_000)
     parser.add_argument("--seeds", type=int, default=30)
-    parser.add_argument("--epsilon", type=float, default=0.3)
+    parser.add_argument("--epsilon", type=float, default=0.4)
     options = parser.parse_args()
     print_table("With / without", ["mechanism", "method", "stream", *OUTCOME], rows(options))
 
