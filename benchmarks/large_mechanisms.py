@@ -65,7 +65,7 @@ MECHANISMS = [
     Mechanism("the excess", PICK, "many slow", [(method, "PARTS", np.inf)]),
     Mechanism("the base", PICK, "crowded", [(estimate, "cuts_for", lambda base: [1.0])]),
     Mechanism("the correction by F1", PICK, "distinct", [(estimate, "slope_of", lambda *_: 0.0)]),
-    Mechanism("settled items", PICK, "three hidden", [(estimate, "_MOST_SETTLED", 0)]),
+    Mechanism("settled items", GAME, "one hidden", [(estimate, "_MOST_SETTLED", 0)]),
     Mechanism(
         "the bound on unseen copies", PICK, "one faint", [(estimate, "unseen", lambda *_: 0)]
     ),
@@ -78,6 +78,7 @@ def streams_for(n: int, p: float) -> dict[str, Callable[..., Stream]]:
         "uniform": functools.partial(uniform, n // 2, 4),
         "crowded": functools.partial(uniform, n // 10, 40),
         "three late": hardest(n, p, "last tenth"),
+        "one hidden": functools.partial(hidden, n, 1, copies_for(n, p)),
         "three hidden": hardest(n, p),
         "one faint": functools.partial(hidden, n, 1, copies_for(n, p, 1 / 100), "evenly"),
         "many slow": functools.partial(hidden, n, 200, copies_for(n, p, 1 / 200), "evenly"),
