@@ -14,11 +14,14 @@ import polars as pl
 import pyarrow as pa
 import pytest
 from apache_beam.utils.timestamp import Duration, Timestamp
+from hypothesis import given
+from hypothesis import strategies as st
 
 from beam_fk import sketches
 from beam_fk.sketches._core import METHODS
 from beam_fk.sketches._items import Batch
-from tests.sketches.building import sketch_of
+from beam_fk.sketches._toolkit import Writer
+from tests.sketches.building import any_item, seeded, sketch_of
 
 
 class Color(enum.Enum):
@@ -143,3 +146,17 @@ def test_times_of_day_keep_their_nanoseconds():
         "00:00:00.000001002": 2,
     }
     assert all(sketch.frequency(time).value == count for time, count in support.items())
+
+
+@seeded
+@given(st.dictionaries(any_item, st.integers(-(2**40), 2**40).filter(bool), max_size=20), st.data())
+def test_short_lists_are_packed_as_the_fields_would_be_written(counts, data):
+    batch = Batch.of(list(counts), list(counts.values())).tally()
+    shed = np.array([data.draw(st.booleans()) for _ in range(len(batch))], bool)
+    batch, writer = Batch(batch.column.without(shed), batch.weights), Writer(compress=False)
+    batch.sorted().write(writer)
+    assert batch.packed(10**6) == writer.data
+    back = Batch.unpacked(bytes(writer.data))
+    assert (back.total, back.mass) == (batch.total, batch.mass)
+    assert back.to_bytes() == batch.sorted().to_bytes()
+    assert Batch.unpacked(bytes(writer.data[:-1])) is None

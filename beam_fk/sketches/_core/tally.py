@@ -13,6 +13,8 @@ from beam_fk.sketches._toolkit import Bytes, Ints, Keys, Reader, Writer, kernel,
 _SLACK = 16
 # A value up to this long is never shed.
 _SHORT_BYTES = 128
+# Up to this size, compression would take several times as long as all else that a merge does.
+_PACKED_ROWS, _PACKED_BYTES = 128, 4096
 _NO_WEIGHTS = np.empty(0, np.int64)
 
 
@@ -50,13 +52,19 @@ class Tally:
         return Tally(Batch(counts.column.without(dropped).compact(), counts.weights))
 
     def write(self, writer: Writer) -> None:
-        self.batch.sorted().write(writer)
+        if len(self.batch) <= _PACKED_ROWS and (packed := self.batch.packed(_PACKED_BYTES)):
+            writer.data += packed
+        else:
+            self.batch.sorted().write(writer)
 
     @classmethod
     def read(cls, reader: Reader, totals: Totals, capacity: int) -> "Tally":
-        batch = Batch.read(reader, _SLACK * capacity)
-        batch = batch if batch.weighted else batch.with_weights(batch.weights)
-        require(_is_tally(_Updates.of(batch)), "counts")
+        """Read the last field of a sketch."""
+        batch = reader.rest(Batch.unpacked, 2 * _PACKED_BYTES)
+        if batch is None:
+            batch = Batch.read(reader, _SLACK * capacity)
+            batch = batch if batch.weighted else batch.with_weights(batch.weights)
+            require(_is_tally(_Updates.of(batch)), "counts")
         require(batch.total == totals.count and batch.mass <= totals.mass, "totals")
         return cls(batch)
 

@@ -9,17 +9,14 @@ import pyarrow as pa
 from beam_fk.sketches._core import Body, Parameters, Sketch, capacity_of, from_bytes
 from beam_fk.sketches._groups import fields
 from beam_fk.sketches._groups.fields import CHECKSUM_BYTES
-from beam_fk.sketches._groups.grouping import offsets_of, sums_of
 from beam_fk.sketches._groups.groups import Groups
-from beam_fk.sketches._items import Batch, Column
-from beam_fk.sketches._toolkit import Bools, Bytes, Ints, Reader, Writer, frozen
+from beam_fk.sketches._items import FIELD_BYTES, ROW_BYTES, Batch, Column, Spans
+from beam_fk.sketches._toolkit import Bools, Bytes, Ints, frozen
 
 # Larger sketches are worth the fixed cost of an object, which compresses them.
 _MOST_ROWS, _MOST_TEXT = 512, 1 << 14
 # What an empty sketch has after its parameters: three totals, its form and six empty fields.
 _EMPTY_TAIL = 10 + CHECKSUM_BYTES
-# The most that those take, and that each row takes beside its text.
-_FIELD_BYTES, _ROW_BYTES = 160, 17
 
 
 def encode_groups(groups: Groups) -> pa.LargeBinaryArray:
@@ -36,7 +33,7 @@ def encode_groups(groups: Groups) -> pa.LargeBinaryArray:
     )
     spans: tuple[np.ndarray, ...] = column.starts, column.stops, column.data
     counts = fields.Counts._make(map(frozen, [*arrays, *spans, groups.items.weights]))
-    out = np.empty((len(head) + _FIELD_BYTES + _ROW_BYTES * sizes + text)[small].sum(), np.uint8)
+    out = np.empty((len(head) + FIELD_BYTES + ROW_BYTES * sizes + text)[small].sum(), np.uint8)
     ends = fields.write_all(head, counts, small, _MOST_ROWS, out)
     out[_checksum_places(ends[1:][small])] = _checksums(out, ends, small)
     buffers = [None, pa.py_buffer(ends), pa.py_buffer(out[: ends[-1]].copy())]
@@ -70,38 +67,26 @@ def _read_small(parameters: Parameters, data: Bytes, ends: Ints) -> tuple[Groups
     """Return a group for each sketch, and which of them were read. The others are empty."""
     sizes, head = np.diff(ends), _head(parameters)
     read = (sizes > len(head)) & (
-        sizes <= len(head) + _FIELD_BYTES + _ROW_BYTES * _MOST_ROWS + _MOST_TEXT
+        sizes <= len(head) + FIELD_BYTES + ROW_BYTES * _MOST_ROWS + _MOST_TEXT
     )
     read[read] = (data[_checksum_places(ends[1:][read])] == _checksums(data, ends, read)).all(1)
     room = int(sizes[read].sum())
     # Only the pages that are written to take memory.
-    kinds, bare, text = np.empty((3, room), np.uint8)
-    words, lengths, weights = np.empty((3, room), np.int64)
-    totals, filled = np.zeros(3 * len(sizes), np.int64), np.zeros(5, np.int64)
-    parsed = fields.Parsed(totals, kinds, bare, words, lengths, text, weights, filled)
-    most = min(_MOST_ROWS, capacity_of(parameters))
-    fields.read_all(head, frozen(data), frozen(ends), most, parsed, read)
-    rows, (counts, missing, mass) = int(filled[0]), totals.reshape(-1, 3).T.copy()
-    writer = Writer(compress=False)
-    writer.blob(kinds[:rows].tobytes())
-    writer.blob(bare[: filled[1]].tobytes())
-    writer.ints(words[: filled[2]])
-    writer.ints(lengths[: filled[3]])
-    writer.blob(text[: filled[4]].tobytes())
-    items = Batch(Column.read(Reader(memoryview(writer.data)), rows), weights[:rows].copy())
-    groups = Groups(parameters, offsets_of(counts), items, missing, mass, {})
-    return groups, read & _are_tallies(groups)
-
-
-def _are_tallies(groups: Groups) -> Bools:
-    """Check what `from_bytes` checks: keys in order, no count of zero, and the totals."""
-    keys, weights, offsets = groups.items.keys, groups.items.weights, groups.offsets
-    faults = np.zeros(len(keys) + 1, np.int64)
-    faults[1:-1] = keys[1:] <= keys[:-1]
-    faults[offsets] = 0
-    good = sums_of(faults[:-1] + (weights == 0), offsets) == 0
-    good &= sums_of(np.abs(weights), offsets) <= groups.mass
-    return good & (groups.parameters.method.linear | (sums_of(weights, offsets) == groups.mass))
+    starts, stops, weights = np.empty((3, room), np.int64)
+    column = Column(
+        np.empty(room, np.uint64), np.empty(room, np.uint8), starts, stops, frozen(data)
+    )
+    offsets, (missing, mass) = np.zeros(len(ends), np.int64), np.zeros((2, len(sizes)), np.int64)
+    most, counts = (
+        min(_MOST_ROWS, capacity_of(parameters)),
+        fields.Counts(offsets, weights, missing, mass),
+    )
+    fields.read_all(
+        head, frozen(ends), most, parameters.method.linear, Spans(*column), counts, read
+    )
+    rows = np.arange(offsets[-1])
+    items = Batch(column.followed_by(column, rows), weights[rows])
+    return Groups(parameters, offsets, items, missing, mass, {}), read
 
 
 def _head(parameters: Parameters) -> Bytes:

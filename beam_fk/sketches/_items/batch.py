@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from beam_fk.sketches._items import kernels
+from beam_fk.sketches._items import kernels, packing
 from beam_fk.sketches._items.column import Column, Rows
 from beam_fk.sketches._items.containers import WeightOverflowError, column_of, counts_of, weights_of
 from beam_fk.sketches._toolkit import INT64_MAX, Ints, Keys, Reader, Writer, frozen, require
@@ -16,9 +16,15 @@ class Batch:
 
     __slots__ = ("_sums", "_weights", "column", "missing")
 
-    def __init__(self, column: Column, weights: Ints | None = None, missing: int = 0) -> None:
-        self.column, self._weights, self.missing = column, weights, missing
-        self._sums: tuple[int, int] | None = None
+    def __init__(
+        self,
+        column: Column,
+        weights: Ints | None = None,
+        missing: int = 0,
+        sums: tuple[int, int] | None = None,
+    ) -> None:
+        """`sums` is `total` and `mass`, if they are known already."""
+        self.column, self._weights, self.missing, self._sums = column, weights, missing, sums
 
     @classmethod
     def of(cls, items: Any, weights: Any = None, any_order: bool = False) -> "Batch":
@@ -127,6 +133,18 @@ class Batch:
         weights = reader.ints(column.rows)
         require(len(weights) in (0, column.rows), "weights")
         return cls(column, weights if len(weights) else None)
+
+    def packed(self, most_text: int) -> bytes:
+        """Return what `sorted().write` would, uncompressed; or nothing if the text is too long."""
+        return packing.pack(kernels.Spans(*self.column), self.weights, most_text).tobytes()
+
+    @classmethod
+    def unpacked(cls, stored: bytes) -> "Batch | None":
+        """Undo `packed` for distinct items with no weight of zero. All else gives None."""
+        data = np.frombuffer(stored, np.uint8)
+        keys, kinds, starts, stops, weights, total, mass = packing.unpack(data)
+        column = Column(keys, kinds, starts, stops, data)
+        return None if mass < 0 else cls(column, weights, 0, (total, mass))
 
     def to_bytes(self) -> bytes:
         """Encode for a shuffle within one job. This is not the stored format."""

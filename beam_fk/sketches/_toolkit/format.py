@@ -2,6 +2,8 @@
 
 import struct
 import threading
+from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 import zstandard
@@ -19,6 +21,8 @@ _COMPRESS_FROM = 48
 _FOR_NUMBERS = zstandard.ZstdCompressionParameters.from_level(1, min_match=7, hash_log=6)
 # Up to this size a blob is believed, and its memory taken at once.
 _TRUSTED_SIZE = 1 << 24
+
+_Parsed = TypeVar("_Parsed")
 
 
 class _Codecs(threading.local):
@@ -104,6 +108,14 @@ class Reader:
 
     def finish(self) -> None:
         require(self._position == len(self._data), "length")
+
+    def rest(self, parse: Callable[[bytes], _Parsed | None], most: int) -> _Parsed | None:
+        """Offer a short remainder to a parser of its own. If that gives None, nothing is read."""
+        rest = self._data[self._position :]
+        if len(rest) > most or (parsed := parse(bytes(rest))) is None:
+            return None
+        self._position = len(self._data)
+        return parsed
 
     def varint(self, most: int = INT64_MAX) -> int:
         at = self._position
