@@ -23,18 +23,9 @@ def encode_groups(groups: Groups) -> pa.LargeBinaryArray:
     """Return bytes that `from_bytes` opens. Those of small sketches are not compressed."""
     head, column, sizes = _head(groups.parameters), groups.items.column, groups.sizes
     small = ~groups.is_large & (sizes <= _MOST_ROWS) & ((text := groups.text_sizes) <= _MOST_TEXT)
-    arrays: tuple[np.ndarray, ...] = (
-        groups.offsets,
-        groups.missing,
-        groups.mass,
-        column.keys,
-        column.kinds,
-        column.words(),
-    )
-    spans: tuple[np.ndarray, ...] = column.starts, column.stops, column.data
-    counts = fields.Counts._make(map(frozen, [*arrays, *spans, groups.items.weights]))
+    counts = (groups.offsets, groups.items.weights, groups.missing, groups.mass)
     out = np.empty((len(head) + FIELD_BYTES + ROW_BYTES * sizes + text)[small].sum(), np.uint8)
-    ends = fields.write_all(head, counts, small, _MOST_ROWS, out)
+    ends = fields.write_all(head, Spans(*column), fields.Counts(*map(frozen, counts)), small, out)
     out[_checksum_places(ends[1:][small])] = _checksums(out, ends, small)
     buffers = [None, pa.py_buffer(ends), pa.py_buffer(out[: ends[-1]].copy())]
     stored = pa.Array.from_buffers(pa.large_binary(), len(groups), buffers)
