@@ -46,7 +46,7 @@ def _verdicts(answers: Answers, requirement: Requirement, items: Floats) -> Verd
     outcomes[~found.known] = Outcome.UNDECIDED
     epsilons = np.full(len(outcomes), np.nan)
     narrowing, equality = _narrowing(found, requirement), requirement.comparison in ("==", "!=")
-    for row in np.flatnonzero(found.known & (outcomes == Outcome.UNDECIDED)):
+    for row in np.flatnonzero(found.known & (outcomes == Outcome.UNDECIDED)).tolist():
         epsilons[row] = _epsilon(answers.parameters.at(row), narrowing[row], items[row], equality)
     return Verdicts(requirement, outcomes, found, epsilons)
 

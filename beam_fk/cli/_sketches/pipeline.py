@@ -39,7 +39,9 @@ def run_pipeline(
         check_paths(planned.paths)
         pipeline = beam.Pipeline(options=options)
         tables, notices = pipeline | ReadPlanned(planned)
-        sketched = runner.unmeasured(tables) | "Sketch" >> _sketch(planned, settings, empty, workers)
+        sketched = runner.unmeasured(tables) | "Sketch" >> _sketch(
+            planned, settings, empty, workers
+        )
         records = sketched | "Store" >> beam.Map(Records.of_table)
         types = tables | "Types" >> beam.ParDo(_NewSightings()).with_input_types(object)
         _ = (runner.unmeasured(records), notices, types) | runner.SendBack(folder)
