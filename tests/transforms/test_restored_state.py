@@ -132,4 +132,7 @@ def test_flink_finds_released_state_in_the_global_window_and_no_step_for_it_in_o
     found = steps(beam.WindowInto(beam.window.GlobalWindows()))
     assert found["Q-Shard_7"] == ["7Q/Split.None"]
     assert found["Q-Gather_8"] == ["7Q/Shard.None"]
+    # A second reader of either input could be given the state, and would ignore it.
+    inputs = [name for names in found.values() for name in names]
+    assert inputs.count("7Q/Split.None") == inputs.count("7Q/Shard.None") == 1
     assert ["7Q/Split.None"] not in steps(beam.WindowInto(FixedWindows(60))).values()

@@ -66,9 +66,10 @@ class GatherFn(LeanDoFn):
         far: BagRuntimeState = FAR,
         kept: BagRuntimeState = _KEPT,
         timer: BaseTimer = _TIMER,
-    ) -> Iterator[WindowedValue]:
+    ) -> Iterator[object]:
         key, data = element
         if data == TICK:
+            yield element
             return
         report, progress = Report.from_bytes(data), _GatherProgress.read(state)
         waiting = Waiting((near, middle, far), progress.earliest, self._schedule.period)

@@ -92,12 +92,12 @@ def sketch_in_state(
         parcels = _straight(pcoll, "Batch", batcher(functools.partial(to_shards, shards)))
 
     shard = beam.ParDo(ShardFn(recipe, settings, pcoll.is_bounded))
-    answers = reports = parcels | "Shard" >> shard.with_output_types(_REPORTS)
+    answers = parcels | "Shard" >> shard.with_output_types(_REPORTS)
     if shards > 1:
         answers |= "Gather" >> beam.ParDo(GatherFn(recipe, settings)).with_output_types(_REPORTS)
     opened = Rewindow(_OpenFn(codec, schedule), pcoll.windowing)
     sketches = (
-        (answers, *replayed, hold(reports, schedule))
+        (answers, *replayed, hold(answers, schedule))
         | "Held" >> beam.Flatten()
         | "Open" >> opened.with_output_types(beam.typehints.KV[key_type, Sketch])
     )
