@@ -9,7 +9,7 @@ from beam_fk._frames.frame import Frame
 from beam_fk._frames.survey import Held, Survey
 from beam_fk._times import check_format, event_times
 from beam_fk.sketches._groups import GroupedRows, Labels, Runs, Values, WindowGrid, grouping_of
-from beam_fk.sketches._items import Column, column_of, weights_of
+from beam_fk.sketches._items import Column, column_of, counts_of, weights_of
 from beam_fk.sketches._toolkit import Ints
 
 # One column, or several that make a compound value.
@@ -144,8 +144,8 @@ class Selected:
                     return GroupedRows.of_one(
                         labels.of_column(label), _present(values), None, absent
                     )
-                if pa.types.is_dictionary(values.type):
-                    return GroupedRows.of_one(labels.of_column(label), values)
+                if counts := counts_of(values):
+                    return GroupedRows(labels.of_column(label), None, *counts, counted=True)
             return GroupedRows(
                 labels.of_column(label), grouping, _column(values, self.rows), weights
             )
