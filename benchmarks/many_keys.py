@@ -213,7 +213,7 @@ def main():
     parser.add_argument("studies", nargs="*", default=list(studies), help=", ".join(studies))
     parser.add_argument("--rows", type=int, default=2_000_000)
     parser.add_argument(
-        "--fraction", type=int, default=10, help="the slowest runs take 1/this of the rows"
+        "--fraction", type=int, default=40, help="the slowest runs take 1/this of the rows"
     )
     parser.add_argument("--keys", type=int, nargs="+", default=[10, 1_000, 100_000])
     parser.add_argument(

@@ -33,7 +33,8 @@ TABLE_CELLS = 100_000
 def table(layout, groups, items, number):
     cells = np.arange(number * TABLE_CELLS, (number + 1) * TABLE_CELLS)
     if layout == "columns":
-        return pa.table({f"c{n}": part for n, part in enumerate(np.array_split(cells, groups))})
+        parts = cells[: len(cells) // groups * groups].reshape(groups, -1)
+        return pa.table({f"c{n}": part for n, part in enumerate(parts)})
     return pa.table(
         {"item": cells, "key": cells % groups if layout == "keys mixed" else cells // items}
     )

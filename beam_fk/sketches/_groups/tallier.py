@@ -51,6 +51,8 @@ class GroupedRows(NamedTuple):
         whole = Batch(self.column, self.weights)
         if self.grouping is not None:
             whole = whole.take(self.grouping.rows(group))
+        if self.weights is None and np.count_nonzero(whole.column.kinds) == len(whole):
+            return whole
         present = whole.column.kinds != 0
         keep = present if self.weights is None else present & (whole.weights != 0)
         if keep.all():

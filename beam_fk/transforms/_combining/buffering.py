@@ -16,7 +16,7 @@ _MOST_ROWS = 1 << 18
 # What the kernels need for each row that they are given.
 _WORKING_BYTES = 64
 # One element in so many rows is measured.
-_MEASURE_ROWS = 256
+_MEASURE_ROWS = 1024
 
 Outputs = Iterator[WindowedValue | beam.pvalue.TaggedOutput]
 
@@ -45,7 +45,7 @@ def buffering(
         hold: if false, each element is a bundle to the consumer.
     """
     if place_of is None and hold:
-        return _Buffer(consumer, rows_in)
+        return (_RowBuffer if rows_in is None else _Buffer)(consumer, rows_in)
     return _PlacingBuffer(consumer, rows_in, place_of, hold)
 
 
@@ -119,6 +119,18 @@ class _Buffer(LeanDoFn):
         elements, places = self._elements, self._places
         self._empty()
         return self._consumer.take(elements, places) if elements else iter(())
+
+
+class _RowBuffer(_Buffer):
+    """For single elements, where every instruction shows."""
+
+    def process(self, element: Any) -> Any:
+        elements = self._elements
+        elements.append(element)
+        if len(elements) < self._next_look:
+            return None
+        self._rows = len(elements)
+        return self._hand_on() if self._is_full() else None
 
 
 class _PlacingBuffer(_Buffer):
