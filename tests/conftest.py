@@ -1,5 +1,6 @@
 """The options that choose where the conformance suite runs. See docs/deployment.md."""
 
+import os
 from pathlib import Path
 
 import pytest
@@ -29,6 +30,12 @@ def pytest_addoption(parser):
         metavar="PYTHON",
         help="install the package for this interpreter, outside the checkout, and test that",
     )
+
+
+def pytest_xdist_auto_num_workers(config):
+    """A real runner is one server for the whole run. Past four, workers mostly compile in vain."""
+    alone = config.getoption("runner") or config.getoption("install_on")
+    return 0 if alone else min(os.cpu_count() or 1, 4)
 
 
 def pytest_configure(config):
