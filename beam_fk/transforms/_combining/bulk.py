@@ -98,6 +98,8 @@ def count_in_bulk(
     windowing = beam.Windowing(window.GlobalWindows(), timestamp_combiner=combiner)
     counting = Rewindow(fn, windowing).with_output_types(Ledger)
     ledgers, notes = pcoll | "Count" >> counting.with_outputs(_NOTES, main="ledgers")
+    # BundleBasedDirectRunner mixes up the outputs of a step if one of them is a side input.
+    notes |= "Notes" >> beam.Map(lambda note: note)
     deal = beam.ParDo(_Deal(intake, grid), beam.pvalue.AsIter(notes))
     return (
         ledgers
