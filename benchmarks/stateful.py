@@ -33,6 +33,7 @@ import beam_fk as fk
 from beam_fk.sketches._core import METHODS
 from beam_fk.sketches._items import Batch
 from beam_fk.transforms._common import Recipe
+from beam_fk.transforms._stateful.delta import diff
 from beam_fk.transforms._stateful.patches import SketchInState
 from testbed import fetch, network, servers
 
@@ -103,7 +104,8 @@ def bundles(options: argparse.Namespace) -> None:
 
     def micros(keys: int, step: Callable[[], beam.PTransform]) -> float:
         pairs = _pairs(options.rows or 1000, keys, 1000, options.seed)
-        run(pairs[:_BUNDLE], step)
+        run(pairs[: 10 * _BUNDLE], step)  # Loads the kernels, as does the next.
+        diff(bytes(999), bytes(range(256)))
         return 1e6 * (run(pairs, step) - run(pairs[:_BUNDLE], step)) / (len(pairs) - _BUNDLE)
 
     ordered, running = {"p": 3, "method": "pick-and-drop"}, {"p": 2, "emit_every": 10}

@@ -277,6 +277,17 @@ EARLY = beam.WindowInto(
 )
 
 
+def test_an_early_trigger_is_ignored_with_a_warning(caplog):
+    result = run(stream([(1, "a")], 2, [(3, "a")]), EARLY, fk.Moment.Globally(3, **METHOD))
+    assert panes(result) == [((0, 10), "ON_TIME", 0, 8)]
+    assert "whatever the trigger" in caplog.text
+
+
+def test_other_options_give_another_label_and_so_another_place_in_a_savepoint():
+    options = [{}, {"seed": 1}, {"epsilon": 0.1}, {"shards": 2}, {"emit_every": 1}, METHOD]
+    assert len({fk.Moment.Globally(3, **each).label for each in options}) == len(options)
+
+
 @pytest.mark.parametrize(
     ("bounded", "windows", "options", "message"),
     [

@@ -67,7 +67,7 @@ class Cache:
             self._kept += size
 
     def _take(self, token: int | None) -> Loaded | None:
-        if token not in self._entries:
+        if token is None or token not in self._entries:
             return None
         loaded, size = self._entries.pop(token)
         self._kept -= size

@@ -80,7 +80,7 @@ def sketch_in_state(
 
     batcher = functools.partial(batch_fn, pcoll, recipe, codec, keyed, schedule)
     streams = not pcoll.is_bounded or pcoll.pipeline.options.view_as(StandardOptions).streaming
-    replayed = []
+    replayed: list[beam.PCollection] = []
     if expires:
         parcels = _through_gate(pcoll, batcher, settings)
     elif shuffle:
