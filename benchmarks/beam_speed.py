@@ -133,7 +133,7 @@ def writes(args):
             result = pipeline.run()
         counters = result.metrics().query(MetricsFilter().with_namespace("beam_fk"))["counters"]
         found = {counter.key.metric.name: counter.committed for counter in counters}
-        written, snapshots = found["state_bytes"], found["state_snapshots"]
+        written, snapshots = found["state_bytes"], found.get("state_snapshots", 0)
         ratio = f"{written / rewritten:.3f}"
         return options["method"], f"{written:,}", f"{rewritten:,}", ratio, snapshots
 
