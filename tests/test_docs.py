@@ -57,9 +57,14 @@ def test_commands_print_what_is_shown(page, checkout):
             assert_prints(*step.split("\n", 1))
 
 
+def test_the_first_pipeline_prints_what_is_shown(capsys):
+    exec(blocks(PAGES[0], "python")[0], {})
+    assert sorted(capsys.readouterr().out.splitlines()) == blocks(PAGES[0], "text")[0].splitlines()
+
+
 def test_the_first_command_prints_what_is_shown(checkout):
     (line,) = re.findall(r"&& beam-fk (.*)", blocks(PAGES[0], "sh")[0])
-    assert_prints(line, blocks(PAGES[0], "text")[0])
+    assert_prints(line, blocks(PAGES[0], "text")[1])
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

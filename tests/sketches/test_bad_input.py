@@ -119,8 +119,8 @@ def test_a_merge_past_int64_changes_nothing():
 @pytest.mark.parametrize("method", [name for name in METHODS if name != "recursive"])
 def test_other_methods_name_those_that_can(method):
     sketch = sketch_of([1], method=method)
-    with pytest.raises(ValueError, match="cannot answer frequency; use 'recursive'"):
-        sketch.frequency(1)
+    with pytest.raises(ValueError, match="cannot answer sum_of; use 'recursive'"):
+        sketch.sum_of(np.log1p)
     with pytest.raises(ValueError, match="was built for p="):
         sketch.moment(sketch.p + 0.125)
     if not method_named(method).linear:
