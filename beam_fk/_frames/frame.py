@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import itertools
 import operator
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
@@ -66,8 +67,9 @@ def frames_of(elements: Sequence[Any], most_rows: int) -> Iterator[Frame]:
                 yield Frame(stop - start, _IndexedFields(part.column_names, part.column))
         elif is_table(type(run[0])):
             for frame in run:
+                fields_of = _pandas_fields if hasattr(frame, "iloc") else _polars_fields
                 for start, stop in _even_slices(len(frame), most_rows):
-                    yield Frame(stop - start, _pandas_fields(frame.iloc[start:stop]))
+                    yield Frame(stop - start, fields_of(frame, slice(start, stop)))
         else:
             for start, stop in _even_slices(len(run), most_rows):
                 yield Frame(stop - start, _row_fields(run[start:stop]))
@@ -87,7 +89,13 @@ def _frame_library(kind: type) -> str | None:
 def _as_arrow(element: Any) -> Any:
     if isinstance(element, pa.RecordBatch):
         return pa.Table.from_batches([element])
-    return element.to_arrow() if _frame_library(type(element)) == "polars" else element
+    whole = _frame_library(type(element)) == "polars" and all(map(_arrow_has, element.dtypes))
+    return element.to_arrow() if whole else element
+
+
+def _arrow_has(polars_type: object) -> bool:
+    """Arrow would get an object's address, and has no integers of 128 bits."""
+    return not re.search(r"\b(Object|U?Int128)\b", str(polars_type))
 
 
 def _shape_of(element: Any) -> object:
@@ -160,12 +168,26 @@ def _without_views(column: Values) -> Values:
     return column.cast(pa.large_binary()) if pa.types.is_binary_view(column.type) else column
 
 
-def _pandas_fields(frame: Any) -> Fields:
+def _polars_fields(frame: Any, rows: slice) -> Fields:
+    def column_at(place: int) -> Values:
+        series = frame.to_series(place)[rows]
+        return series.to_arrow() if _arrow_has(series.dtype) else series.to_list()
+
+    return _IndexedFields(frame.columns, column_at)
+
+
+def _pandas_fields(frame: Any, rows: slice) -> Fields:
+    """The named levels of the index are columns too, as they are in a file."""
+    frame = frame.iloc[rows]
+    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    frame = frame.reset_index(levels) if levels else frame
+
     def column_at(place: int) -> Values:
         series = frame.iloc[:, place]
-        if str(series.dtype).startswith(("period", "interval")):
+        kind = series.cat.categories.dtype if str(series.dtype) == "category" else series.dtype
+        if str(kind).startswith(("period", "interval")):
             return series.astype(object).map(str, na_action="ignore").tolist()
-        if series.dtype != object:  # Arrow would make 1 and 1.5 of one type, and refuse 1 and "a".
+        if str(kind) != "object":  # Arrow would make 1 and 1.5 of one type, and refuse 1 and "a".
             try:
                 return pa.array(series, from_pandas=True)
             except (pa.ArrowException, UnicodeError):

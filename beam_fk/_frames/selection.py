@@ -98,9 +98,11 @@ class Selected:
 
     def required(self, name: str) -> Values:
         values = self.values(name)
-        if name not in self._survey.held:
+        if name in self._survey.held:
+            return values
+        if self.rows:
             raise ValueError(self._survey.complaint([name]))
-        return values
+        return pa.array([], pa.int64())
 
     def times(self) -> Ints | None:
         """Return the rows' event times, in microseconds."""

@@ -145,16 +145,17 @@ def _elements(data: Any) -> Iterable[Any]:
     return data
 
 
+def _joined(names: Names) -> str:
+    return names if isinstance(names, str) else ",".join(names)
+
+
 def _plan(
     paths: _reading.Paths, selection: Selection, options: _reading.ReadOptions
 ) -> "_reading.Input":
-    def joined(names: Names) -> str:
-        return names if isinstance(names, str) else ",".join(names)
-
     return _reading.plan_input(
         paths,
-        list(map(joined, (selection.columns or {}).values())),
-        by=None if selection.by is None else joined(selection.by),
+        list(map(_joined, (selection.columns or {}).values())),
+        by=None if selection.by is None else _joined(selection.by),
         weight=selection.weight,
         time=selection.time,
         options=options,
@@ -163,10 +164,15 @@ def _plan(
 
 def _as_read(selection: Selection, planned: "_reading.Input") -> Selection:
     """Name the columns as the readers' tables do, under the labels that were asked for."""
-    labels = list(selection.columns or ())
-    labels = labels if len(labels) == len(planned.columns) else planned.columns
-    columns = dict(zip(labels, planned.columns, strict=True))
-    return Selection(columns, planned.by, planned.weight, planned.time, None)
+    asked = {label: _joined(names) for label, names in (selection.columns or {}).items()}
+    distinct = dict.fromkeys(asked.values())  # The readers give each column once.
+    columns: dict[str, Names] = {name: name for name in planned.columns}
+    if len(distinct) == len(planned.columns):
+        read = dict(zip(distinct, planned.columns, strict=True))
+        columns = {label: read[name] for label, name in asked.items()}
+    listed = planned.by and not isinstance(selection.by, str) and len(selection.by or ()) == 1
+    by = [planned.by] if listed and planned.by else planned.by
+    return Selection(columns, by, planned.weight, planned.time, None)
 
 
 def _count(

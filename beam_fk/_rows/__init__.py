@@ -10,6 +10,7 @@ from beam_fk._rows.layouts import (
     place_fields,
     profile_cells,
     profile_fields,
+    shows_deletions,
 )
 from beam_fk._rows.text import as_text
 
@@ -24,4 +25,5 @@ __all__ = [
     "place_fields",
     "profile_cells",
     "profile_fields",
+    "shows_deletions",
 ]

@@ -64,6 +64,12 @@ def _skew(profile: ProfileResult) -> Estimate | None:
     return skew_of(size, moments[0], moments[2])
 
 
+def shows_deletions(profile: ProfileResult) -> bool:
+    """Whether a frequency is negative. A method that has F0 lacks an entropy only then."""
+    negative = any(hitter.count < 0 for hitter in profile.heavy_hitters or ())
+    return negative or (profile.entropy is None and 0 in profile.moments)
+
+
 def hitter_fields(item_type: type) -> list[Field]:
     counts = (Field(name, int, False) for name in ("count", "lower", "upper"))
     return [Field("rank", int, False), Field("item", item_type), *counts, Field("share", float)]

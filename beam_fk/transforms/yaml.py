@@ -153,8 +153,7 @@ class PerColumn(beam.PTransform):
         **arguments: Any,
     ) -> None:
         super().__init__()
-        named = {"by": by, "weight": weight, "time": time, "window": window}
-        self._profile = queries.Profile.PerColumn(columns, **named, **arguments)
+        self._profile = queries.Profile.PerColumn(columns, by, weight, time, window, **arguments)
         self._to_rows = ToRows(rows)
 
     def expand(self, rows: beam.PCollection) -> beam.PCollection:

@@ -161,7 +161,9 @@ def test_a_stream_stores_each_window_once(job, tmp_path):
 
 
 def test_metrics_reach_the_runner(job):
-    job.collect(workload.bounded(job), fk.Moment.PerKey(**options("pick-and-drop")))
+    # With one shard, bounded keys are sketched without any state.
+    arguments = options("pick-and-drop") | {"shards": 2}
+    job.collect(workload.bounded(job), fk.Moment.PerKey(**arguments))
     totals = counters_of(job.run())
 
     assert totals["updates"] == len(workload.truth().items)

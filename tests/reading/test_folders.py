@@ -66,7 +66,7 @@ def test_a_plan_holds_one_copy_of_a_schema(parquet, tmp_path):
     sizes = []
     for count in (1, 10):
         for n in range(count):
-            parquet(f"{n}.parquet", **{f"column {c}": [1] for c in range(200)})
+            parquet(f"{n}.parquet", **{f"column {c}": [1] for c in range(1000)})
         with plan_input(tmp_path) as planned:
             sizes.append(len(pickle.dumps(planned.pieces)))
     assert sizes[1] < 1.5 * sizes[0]

@@ -12,6 +12,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 from apache_beam import typehints
+from apache_beam.testing.util import assert_that, equal_to
 from apache_beam.transforms import trigger, window
 from apache_beam.utils.timestamp import Timestamp
 
@@ -272,3 +273,17 @@ def test_every_option_is_in_the_signature_and_the_docstring(name):
         parameters = inspect.signature(form).parameters
         assert {"method", "epsilon", "emit_every"} <= parameters.keys()
         assert all(f"    {option}: " in form.__doc__ for option in parameters)
+
+
+def test_answers_join_with_plain_pairs_of_column_and_key():
+    for method in ("recursive", "game"):
+        with pipeline() as root:
+            rows = root | beam.Create([{"k": "a", "x": 1}])
+            answers = rows | fk.Moment.PerColumn("x", by="k", p=4, method=method)
+            limits = root | "Limits" >> beam.Create([(("x", "a"), 10)])
+            sizes = (
+                (answers, limits)
+                | beam.CoGroupByKey()
+                | beam.MapTuple(lambda _, sides: [len(side) for side in sides])
+            )
+            assert_that(sizes, equal_to([[1, 1]]))

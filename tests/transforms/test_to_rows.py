@@ -222,3 +222,9 @@ def test_the_schema_is_one_that_beam_gives_a_bigquery_table():
         hints = map(bq_field_to_type, kinds, modes)
         back = named_fields_to_schema(list(zip((f.name for f in fields), hints, strict=True)))
         assert [(f.name, f.type) for f in back.fields] == [(f.name, f.type) for f in fields]
+
+
+@pytest.mark.parametrize("form", [fk.Profile, fk.Sketch])
+def test_deletions_give_no_shares(form):
+    rows = dicts([("a", 5), ("b", -4)], form.Globally(weighted=True), fk.ToRows("heavy_hitters"))
+    assert [(row["count"], row["share"]) for row in rows] == [(5, None), (-4, None)]

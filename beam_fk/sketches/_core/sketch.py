@@ -268,7 +268,11 @@ def create(
 
 
 def from_bytes(data: bytes) -> Sketch:
-    """Open the result of any sketch's `to_bytes()`. Damaged bytes raise ValueError."""
+    """Open the result of any sketch's `to_bytes()`.
+
+    Args:
+        data: the bytes, from this or any earlier release. Damaged ones raise ValueError.
+    """
     return Sketch(decode(data))
 
 

@@ -69,9 +69,9 @@ def _sort(keys: Keys, first: int, size: int, order: Ints, seen: Ints) -> None:
     for slot in range(1 << bits):
         seen[slot + 1] += seen[slot]
     for row in range(first, first + size):
-        slot = np.int64(keys[row] >> shift)
-        order[seen[slot]] = row
-        seen[slot] += 1
+        top = keys[row] >> shift
+        order[seen[top]] = row
+        seen[top] += 1
     for place in range(1, size):
         row, hole = order[place], place
         while hole and keys[order[hole - 1]] > keys[row]:
@@ -127,7 +127,7 @@ def expect(condition: bool, cursor: Ints) -> bool:
 
 @bare_kernel
 def get_varint(data: Bytes, cursor: Ints) -> int:
-    number = 0
+    number = np.int64(0)
     for shift in range(0, 56, 7):
         if cursor[0] >= cursor[1]:
             break
@@ -135,7 +135,7 @@ def get_varint(data: Bytes, cursor: Ints) -> int:
         cursor[0] += 1
         number |= (byte & 0x7F) << shift
         if byte < 0x80:
-            return number
+            return int(number)
     cursor[0] = cursor[1] + 1
     return 0
 

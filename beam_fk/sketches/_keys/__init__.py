@@ -1,10 +1,9 @@
 """The keys that sketches are grouped by: when two are one, and how they are written down."""
 
-from beam_fk.sketches._keys.equality import ColumnKey, canonical, key_order, keys_of, plain
+from beam_fk.sketches._keys.equality import canonical, key_order, keys_of, plain
 from beam_fk.sketches._keys.spelling import from_identity, identity, parse, spell
 
 __all__ = [
-    "ColumnKey",
     "canonical",
     "from_identity",
     "identity",

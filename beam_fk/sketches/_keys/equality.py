@@ -4,7 +4,7 @@ import datetime as dt
 import enum
 import uuid
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -14,13 +14,6 @@ from beam_fk.sketches._items import Batch, MemberName, NanoTime
 _OWN_FORM = frozenset(
     {type(None), str, int, bytes, dt.date, dt.time, dt.timedelta, uuid.UUID, NanoTime, MemberName}
 )
-
-
-class ColumnKey(NamedTuple):
-    """The key of one column's answer. It equals the plain pair."""
-
-    column: str
-    key: Any
 
 
 def plain(key: Any) -> Any:

@@ -18,5 +18,5 @@ def frozen(array: NDArray) -> NDArray:
     numba compiles once for writable arrays and again for read-only ones, such as Arrow's.
     """
     view = np.ascontiguousarray(array).view()
-    view.setflags(False)
+    view.setflags(write=False)
     return view

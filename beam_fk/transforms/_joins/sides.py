@@ -89,7 +89,8 @@ class _Pack(beam.DoFn):
         self._side, self._coders = side, (keys, values)
 
     def start_bundle(self) -> None:
-        self._key, self._value = (c and c.get_impl().encode for c in self._coders)
+        keys, values = self._coders
+        self._key, self._value = keys.get_impl().encode, values and values.get_impl().encode
         self._packs: dict[BoundedWindow, Pack] = {}
         self._pack, self._bytes = self._pack_of(GlobalWindow()), 0
 

@@ -14,7 +14,6 @@ from apache_beam import typehints
 
 from beam_fk._frames import Columns, Names, Selection
 from beam_fk.sketches._core import MOST_SHARDS, check_count, check_p, method_named
-from beam_fk.sketches._keys import ColumnKey
 from beam_fk.transforms._columns import (
     ColumnIntake,
     Window,
@@ -208,8 +207,9 @@ class ColumnQuery(Query):
         return to_tables(self._sketches(self._pairs(rows))) if tables is None else tables
 
 
-def _named(pair: Any) -> tuple[ColumnKey, Any]:
-    return ColumnKey(*pair[0]), pair[1]
+def _named(pair: Any) -> Any:
+    """Only gives the pairs their type hint."""
+    return pair
 
 
 def _brief(names: list[str]) -> str:

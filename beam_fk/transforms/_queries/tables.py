@@ -1,7 +1,6 @@
 """From tables of many sketches to one answer for each, and from single sketches to such tables."""
 
 import functools
-import itertools
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
@@ -14,7 +13,6 @@ from apache_beam.utils.windowed_value import PaneInfo, PaneInfoTiming, WindowedV
 
 from beam_fk.sketches import Sketch
 from beam_fk.sketches._groups import Groups, GroupTable, SmallAnswers, objects
-from beam_fk.sketches._keys import ColumnKey
 from beam_fk.transforms._common import LeanDoFn, metrics
 from beam_fk.transforms._windows import Rewindow, instant
 
@@ -57,8 +55,7 @@ class _Ask(LeanDoFn):
         metrics.ANSWERS.inc(len(table.groups))
         keys: Iterable[Any] = table.keys.tolist()
         if table.columns[0] is not None:
-            pairs = zip(table.columns.tolist(), keys, strict=True)
-            keys = map(tuple.__new__, itertools.repeat(ColumnKey), pairs)
+            keys = zip(table.columns.tolist(), keys, strict=True)
         answers = zip(keys, self._question.of_groups(table.groups), strict=True)
         if table.starts is None or table.ends is None:
             return answers

@@ -95,7 +95,7 @@ class EncodeFn(beam.DoFn):
         window: BoundedWindow = beam.DoFn.WindowParam,
         timestamp: Timestamp = beam.DoFn.TimestampParam,
         pane: PaneInfo = beam.DoFn.PaneInfoParam,
-    ) -> Iterable[WindowedValue] | None:
+    ) -> Iterable[WindowedValue]:
         column, key, sketch = _parts(element, self._to.column)
         span, shard, subject, marks = span_of(window), 0, b"", tuple[bytes, ...]()
         if sketch.internal.marks or not self._inspector.plain:
@@ -114,7 +114,7 @@ class EncodeFn(beam.DoFn):
             return self.finish_bundle()
         if len(pack) >= MOST_RECORDS or pack.size >= MOST_BYTES:
             return [self._sent(shard, window)]
-        return None
+        return ()
 
     def finish_bundle(self) -> list[WindowedValue]:
         return [self._sent(*address) for address in list(self._packs)]

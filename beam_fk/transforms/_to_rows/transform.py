@@ -11,7 +11,6 @@ from apache_beam.typehints.row_type import RowTypeConstraint
 from beam_fk import _rows as rows
 from beam_fk.sketches import Estimate, HeavyHitter, ProfileResult, Sketch
 from beam_fk.sketches._core import check_count, check_p, profile_of
-from beam_fk.sketches._keys import ColumnKey
 from beam_fk.transforms._to_rows.upstream import Expected, answers_in
 
 _KINDS = {"profile": ProfileResult, "heavy_hitters": HeavyHitter, "estimate": Estimate}
@@ -101,8 +100,7 @@ class _MakeRows(beam.DoFn):
         column = key = start = end = None
         if type(element) is tuple and len(element) == 2:
             key, element = element
-            # A coder may have made a plain pair of it.
-            if isinstance(key, ColumnKey) or (self._known.by_column and _is_labelled(key)):
+            if self._known.by_column and _is_labelled(key):
                 column, key = key
         if isinstance(window, IntervalWindow):
             start, end = window.start.to_rfc3339(), window.end.to_rfc3339()
@@ -165,9 +163,11 @@ class _HitterCells:
         hitters: Sequence[HeavyHitter]
         if isinstance(answer, Sketch):
             top = _SKETCH_TOP if self._top is None else self._top
-            hitters, total = answer.heavy_hitters(top), answer.count
+            hitters = answer.heavy_hitters(top)
+            total = None if answer.internal.totals.signed else answer.count
         elif isinstance(answer, ProfileResult):
-            hitters, total = answer.heavy_hitters or (), answer.count
+            hitters = answer.heavy_hitters or ()
+            total = None if rows.shows_deletions(answer) else answer.count
         elif isinstance(answer, list) and all(isinstance(each, HeavyHitter) for each in answer):
             hitters, total = answer, None
         else:
