@@ -60,9 +60,13 @@ def _stamped(number: int) -> TimestampedValue:
     return TimestampedValue(chunk(number), number * SECONDS_APART)
 
 
+# Prism can hang if a source ends before its last watermark has been applied. So it idles first.
+_IDLE_TURNS = 3
+
+
 class _AllChunks(beam.RestrictionProvider):
     def initial_restriction(self, count):
-        return OffsetRange(0, count)
+        return OffsetRange(0, count + _IDLE_TURNS)
 
     def create_tracker(self, restriction):
         return OffsetRestrictionTracker(restriction)
@@ -88,12 +92,15 @@ class _Replay(beam.DoFn):
             if number < count and number == first + 3:
                 position.defer_remainder()
                 return
-            if self._ready is not None and not self._ready(number):
+            if first < number and count <= number < count + _IDLE_TURNS:
+                position.defer_remainder(Duration(0.05))
+                return
+            if self._ready is not None and not self._ready(min(number, count)):
                 position.defer_remainder(Duration(0.2))
                 return
             if not position.try_claim(number):
                 return
-            element = self._make(number)
-            yield element
-            watermark.set_watermark(element.timestamp)
+            if number < count:
+                yield (element := self._make(number))
+                watermark.set_watermark(element.timestamp)
             number += 1
