@@ -14,6 +14,7 @@ from beam_fk.sketches._core.tally import Tally
 from beam_fk.sketches._toolkit import INT64_MAX, Reader, Writer, damaged, require
 
 _EXACT, _SKETCHED, _SHARDED = range(3)
+_LAST_READ: list[Parameters] = []
 
 
 def encode(body: Body, compress: bool = True) -> bytes:
@@ -75,18 +76,20 @@ def _spelled(parameters: Parameters) -> bytes:
 
 
 def _read_parameters(reader: Reader) -> Parameters:
-    name, p, epsilon, seed = reader.blob(64), reader.float(), reader.float(), reader.blob(21)
-    return _checked(name, None if math.isnan(p) else p, epsilon, seed)
-
-
-@functools.lru_cache(maxsize=256)
-def _checked(name: bytes, p: float | None, epsilon: float, seed: bytes) -> Parameters:
-    method = name.decode("ascii", "replace")
-    require(method in METHODS, "method; if a newer beam-fk wrote it, upgrade")
+    """Sketches that are opened together nearly always have the same, so try the last first."""
+    for known in _LAST_READ:
+        if reader.skip(_spelled(known)):
+            return known
+    name = reader.blob(64).decode("ascii", "replace")
+    require(name in METHODS, "method; if a newer beam-fk wrote it, upgrade")
+    p, epsilon, seed = reader.float(), reader.float(), reader.blob(21)
     try:
-        return parameters_of(method, p, epsilon, "stream" if seed == b"stream" else int(seed))
+        number = "stream" if seed == b"stream" else int(seed)
+        parameters = parameters_of(name, None if math.isnan(p) else p, epsilon, number)
     except ValueError:
         raise damaged("parameters") from None
+    _LAST_READ[:] = [parameters]
+    return parameters
 
 
 def _read_shards(reader: Reader, parameters: Parameters) -> Body:

@@ -109,6 +109,13 @@ class Reader:
     def finish(self) -> None:
         require(self._position == len(self._data), "length")
 
+    def skip(self, expected: bytes) -> bool:
+        """Pass these bytes if they come next, and say whether they did."""
+        end = self._position + len(expected)
+        if found := self._data[self._position : end].tobytes() == expected:
+            self._position = end
+        return found
+
     def rest(self, parse: Callable[[bytes], _Parsed | None], most: int) -> _Parsed | None:
         """Offer a short remainder to a parser of its own. If that gives None, nothing is read."""
         rest = self._data[self._position :]
