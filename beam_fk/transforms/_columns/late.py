@@ -7,12 +7,12 @@ rows. What went in, less what came out when the window has expired, was dropped.
 
 import logging
 from collections.abc import Iterator
-from typing import Any
 
 import apache_beam as beam
 from apache_beam import coders
 from apache_beam.transforms import userstate
 from apache_beam.transforms.timeutil import TimeDomain
+from apache_beam.transforms.userstate import RuntimeState, RuntimeTimer
 from apache_beam.transforms.window import FixedWindows, GlobalWindows, TimestampedValue, WindowFn
 from apache_beam.utils.timestamp import Timestamp
 
@@ -60,14 +60,17 @@ class _Balance(LeanDoFn):
         self._lateness = lateness
 
     def process(
-        self, entry: tuple[int, int], balance: Any = _BALANCE, expiry: Any = _EXPIRY
+        self,
+        entry: tuple[int, int],
+        balance: RuntimeState = _BALANCE,
+        expiry: RuntimeTimer = _EXPIRY,
     ) -> None:
         end, rows = entry
         balance.add(rows)
         expiry.set(instant(end + self._lateness + 2))
 
     @userstate.on_timer(_EXPIRY.timer_spec)
-    def on_expiry(self, end: Any = beam.DoFn.KeyParam, balance: Any = _BALANCE) -> None:
+    def on_expiry(self, end: int = beam.DoFn.KeyParam, balance: RuntimeState = _BALANCE) -> None:
         late = sum(balance.read())
         balance.clear()
         if late > 0:

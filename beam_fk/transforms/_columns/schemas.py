@@ -14,7 +14,7 @@ _PLAIN = {"str": str, "bytes": bytes, "bool": bool, "float": float, "float64": f
 _PLAIN |= {f"int{bits}": int for bits in (8, 16, 32, 64)} | {"float32": float}
 
 
-def key_type_of(rows: beam.PCollection, by: Names | None) -> Any:
+def key_type_of(rows: beam.PCollection, by: Names | None) -> object:
     if by is None:
         return type(None)
     if not isinstance(by, str):
@@ -23,7 +23,7 @@ def key_type_of(rows: beam.PCollection, by: Names | None) -> Any:
     return typehints.Any if plain is None else typehints.Optional[plain]
 
 
-def item_type_of(rows: beam.PCollection, columns: Mapping[str, Names] | None) -> Any:
+def item_type_of(rows: beam.PCollection, columns: Mapping[str, Names] | None) -> object:
     """Return the type of all the columns' items, if they have one."""
     if columns is None or not all(isinstance(name, str) for name in columns.values()):
         return Any
@@ -31,7 +31,7 @@ def item_type_of(rows: beam.PCollection, columns: Mapping[str, Names] | None) ->
     return Any if others or kind is None else kind
 
 
-def _plain_type(row_type: Any, path: str) -> type | None:
+def _plain_type(row_type: object, path: str) -> type | None:
     try:
         fields = dict(schemas.named_fields_from_element_type(row_type))
     except (TypeError, ValueError, AttributeError):  # It has no schema.

@@ -102,7 +102,9 @@ class _Split(LeanDoFn):
         self._held: list[pa.Table | pa.RecordBatch] = []
         self._place = placed(None, MIN_TIMESTAMP, ())  # That of the tables in hand.
 
-    def process(self, table: Any, element: Any = beam.DoFn.WindowedValueParam) -> Iterable[Any]:
+    def process(
+        self, table: Any, element: WindowedValue = beam.DoFn.WindowedValueParam
+    ) -> Iterable[Any]:
         if not isinstance(table, pa.Table | pa.RecordBatch):
             raise TypeError(
                 f"SplitTable takes Arrow tables or record batches, not {type(table).__name__}"

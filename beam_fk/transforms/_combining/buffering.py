@@ -146,7 +146,7 @@ class _PlacingBuffer(_Buffer):
         super().__init__(consumer, rows_in)
         self._place_of, self._hold = place_of, hold
 
-    def process(self, element: Any, windowed: Any = beam.DoFn.WindowedValueParam) -> Any:
+    def process(self, element: Any, windowed: WindowedValue = beam.DoFn.WindowedValueParam) -> Any:
         if self._place_of is not None:
             self._places.append(self._place_of(windowed))
         if self._hold:

@@ -91,7 +91,7 @@ class SketchCombineFn(beam.CombineFn):
             )
         self._buffer_size = 1 if batched else _BUFFER_ITEMS
 
-    def display_data(self) -> dict[str, Any]:
+    def display_data(self) -> dict[str, object]:
         return self._recipe.display_data()
 
     def get_accumulator_coder(self) -> coders.Coder:

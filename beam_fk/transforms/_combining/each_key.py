@@ -67,12 +67,12 @@ class _Keying(NamedTuple):
     """What Beam groups by. Under the label "Combine" it is what the savepoints of 1.0 hold."""
 
     label: str
-    hint: Any
+    hint: object
     group_by: Callable[[Any], Any]
     restore: Callable[[Any, bytes], Any]
 
 
-def _keying(codec: KeyCodec, key_type: Any, encoded: bool) -> _Keying:
+def _keying(codec: KeyCodec, key_type: object, encoded: bool) -> _Keying:
     if not encoded and codec.needless:
         return _Keying("Combine", key_type, _as_it_is, _as_it_is)
     if not encoded and isinstance(key_type, typehints.typehints.AnyTypeConstraint):

@@ -34,7 +34,7 @@ _OLD_STATE = (
 class KeyCodec:
     """Turns the keys of one collection into bytes to group by, and back."""
 
-    def __init__(self, key_type: Any) -> None:
+    def __init__(self, key_type: object) -> None:
         self._definite = _is_definite(key_type)
         self._coder = coders.registry.get_coder(
             key_type if self._definite else _loosened(key_type)
@@ -78,7 +78,7 @@ class KeyCodec:
         return _tidied(key) if self._definite else _canonical(key)
 
 
-def pair_types(pairs: beam.PCollection) -> tuple[Any, Any]:
+def pair_types(pairs: beam.PCollection) -> tuple[object, ...]:
     """Return the types of a collection's keys and values, or refuse it if it has no keys."""
     try:
         return tuple(coerce_to_kv_type(pairs.element_type or Any).tuple_types)
@@ -96,7 +96,7 @@ def dumps(value: object) -> bytes:
         return cloudpickle.dumps(value)
 
 
-def _is_definite(hint: Any) -> bool:
+def _is_definite(hint: object) -> bool:
     """Whether the type's own coder gives equal keys the same bytes, and gives them back."""
     if hint is float or hint in _SINGLE_TYPES or isinstance(hint, RowTypeConstraint):
         return True
@@ -109,12 +109,12 @@ def _is_definite(hint: Any) -> bool:
     return not isinstance(coders.registry.get_coder(hint), coders.FastPrimitivesCoder)
 
 
-def _holds_float(hint: Any) -> bool:
+def _holds_float(hint: object) -> bool:
     parts = getattr(hint, "tuple_types", None) or getattr(hint, "union_types", ())
     return hint is float or any(map(_holds_float, parts))
 
 
-def _loosened(hint: Any) -> Any:
+def _loosened(hint: object) -> object:
     """Return a type that holds the canonical keys of this one."""
     if isinstance(hint, typehints.typehints.TupleConstraint):
         return typehints.Tuple[tuple(map(_loosened, hint.tuple_types))]

@@ -17,7 +17,7 @@ class LeanDoFn(beam.DoFn):
         return ["process", *(name for name in vars(type(self)) if name.startswith("on_"))]
 
 
-def lean_map(function: Callable[..., Any], hint: Any, *arguments: object) -> beam.PTransform:
+def lean_map(function: Callable[..., Any], hint: object, *arguments: object) -> beam.PTransform:
     """As `beam.Map`, with outputs of the type `hint`."""
     return beam.ParDo(_Apply(function, arguments)).with_output_types(hint)
 

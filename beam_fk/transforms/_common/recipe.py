@@ -92,7 +92,7 @@ class Recipe:
         if self.sheds:
             sketch.internal.shed(MOST_VALUE_BYTES)
 
-    def display_data(self) -> dict[str, Any]:
+    def display_data(self) -> dict[str, object]:
         shown = {name: value for name, value in vars(self).items() if value is not None}
         return {name: value for name, value in shown.items() if name != "sheds"}
 
@@ -102,7 +102,7 @@ def feed(sketch: Sketch, batch: Batch) -> None:
     metrics.UPDATES.inc(len(batch))
 
 
-def check_flags(**flags: Any) -> None:
+def check_flags(**flags: object) -> None:
     for name, value in flags.items():
         if not isinstance(value, bool):
             raise TypeError(f"{name} must be True or False, not {value!r}")

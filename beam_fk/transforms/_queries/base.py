@@ -26,11 +26,11 @@ class SketchTransform(beam.PTransform):
     """Gets one sketch for each key and window, then asks it."""
 
     keyed: ClassVar[bool]
-    result_type: ClassVar[Any] = Sketch
+    result_type: ClassVar[object] = Sketch
     # What `ToRows` needs to lay the answers out.
     by_column: ClassVar[bool] = False
     moments: tuple[float, ...] = ()
-    item_type: Any = Any
+    item_type: object = Any
 
     def __init__(self, recipe: Recipe, question: Callable[[Sketch], Any], **shown: object) -> None:
         self._recipe, self._question = recipe, question

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import apache_beam as beam
 import numpy as np
+from apache_beam.transforms.window import BoundedWindow
 
 from beam_fk.sketches import HeavyHitter, from_bytes
 from beam_fk.sketches._core import exact_hitters, ranked
@@ -66,7 +67,7 @@ def _opened(sketch: bytes) -> Any:
     return from_bytes(sketch).internal.state
 
 
-def _recount(element: Any, candidates: Any, window: Any = beam.DoFn.WindowParam) -> Any:
+def _recount(element: Any, candidates: Any, window: BoundedWindow = beam.DoFn.WindowParam) -> Any:
     key, (*_, batch) = element
     wanted = np.zeros(len(batch), bool)
     for nominees in map(_Nominees._make, candidates[place(key, window)]):
@@ -81,7 +82,11 @@ def _add_up(counts: Iterable[Batch]) -> Batch:
 
 
 def _rank(
-    element: Any, candidates: Any, codec: KeyCodec, k: int, window: Any = beam.DoFn.WindowParam
+    element: Any,
+    candidates: Any,
+    codec: KeyCodec,
+    k: int,
+    window: BoundedWindow = beam.DoFn.WindowParam,
 ) -> Any:
     key, counts = element
     (nominees,) = map(_Nominees._make, candidates[place(key, window)])

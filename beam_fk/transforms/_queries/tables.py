@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import apache_beam as beam
 import numpy as np
-from apache_beam.transforms.window import GlobalWindows, IntervalWindow
+from apache_beam.transforms.window import BoundedWindow, GlobalWindows, IntervalWindow
 from apache_beam.utils.timestamp import Timestamp
 from apache_beam.utils.windowed_value import PaneInfo, PaneInfoTiming, WindowedValue
 
@@ -35,7 +35,7 @@ class Question(NamedTuple):
 
 
 def ask_tables(
-    tables: beam.PCollection, question: Question, windowing: beam.Windowing, hint: Any
+    tables: beam.PCollection, question: Question, windowing: beam.Windowing, hint: object
 ) -> beam.PCollection:
     """Return `(key, answer)` in the tables' windows, which are of the given windowing."""
     return tables | "Ask" >> Rewindow(_Ask(question), windowing).with_output_types(hint)
@@ -74,7 +74,9 @@ class _Gather(LeanDoFn):
         self._rows: list[tuple[str, Any, Any, Sketch]] = []
         self._bytes = 0
 
-    def process(self, pair: Any, window: Any = beam.DoFn.WindowParam) -> Iterable[WindowedValue]:
+    def process(
+        self, pair: Any, window: BoundedWindow = beam.DoFn.WindowParam
+    ) -> Iterable[WindowedValue]:
         (column, key), sketch = pair
         self._rows.append((column, key, window, sketch))
         self._bytes += sys.getsizeof(sketch)

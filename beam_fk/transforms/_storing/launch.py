@@ -7,11 +7,10 @@ cannot take a checkpoint of those.
 
 import uuid
 from collections.abc import Iterator
-from typing import Any
 
 import apache_beam as beam
 from apache_beam import coders
-from apache_beam.transforms.userstate import ReadModifyWriteStateSpec
+from apache_beam.transforms.userstate import ReadModifyWriteRuntimeState, ReadModifyWriteStateSpec
 from apache_beam.transforms.window import BoundedWindow, GlobalWindow, GlobalWindows
 from apache_beam.utils.timestamp import Timestamp
 from apache_beam.utils.windowed_value import WindowedValue
@@ -76,7 +75,7 @@ class _NameFn(beam.DoFn):
         self,
         element: _Unnamed,
         timestamp: Timestamp = beam.DoFn.TimestampParam,
-        launch: Any = _LAUNCH,
+        launch: ReadModifyWriteRuntimeState = _LAUNCH,
     ) -> Iterator[WindowedValue]:
         shard, (encoded, entries) = element
         if (known := launch.read()) is None:

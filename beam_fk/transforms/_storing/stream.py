@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import apache_beam as beam
 from apache_beam import coders
-from apache_beam.transforms.userstate import ReadModifyWriteStateSpec
+from apache_beam.transforms.userstate import ReadModifyWriteRuntimeState, ReadModifyWriteStateSpec
 from apache_beam.transforms.window import BoundedWindow, IntervalWindow
 from apache_beam.utils.windowed_value import WindowedValue
 
@@ -58,7 +58,7 @@ class WritePanesFn(beam.DoFn):
         self,
         element: tuple[int, Packed],
         window: BoundedWindow = beam.DoFn.WindowParam,
-        state: Any = _WRITTEN,
+        state: ReadModifyWriteRuntimeState = _WRITTEN,
     ) -> Iterator[Any]:
         shard, pack = element
         window = kept_open(window, -_FOR_EVER)
