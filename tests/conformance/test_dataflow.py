@@ -71,7 +71,14 @@ def test_every_transform_translates(job, tmp_path):
     job.apply(job.pipeline, fk.ReadSketches(fetch.ROOT / "store*"))
     tables = beam.Create([pa.table({"id": [1], "ts": [0]})])
     job.apply(job.pipeline, tables, fk.SplitTable("id", time="ts", window=60))
+    rows = job.apply(job.pipeline, fk.ReadTables(fetch.ROOT / "data" / "flights.csv.gz"))
+    job.apply(rows, fk.Distinct.PerColumn(by="origin"), fk.ToRows())
+    job.apply(rows, fk.Profile.PerColumn("dest", time="time_hour", window=3600), fk.ToRows())
+    job.apply((pairs, pairs), fk.JoinSize())
+    job.apply((pairs, pairs), fk.SkewedJoin("outer"))
 
     steps = _translated(job)
-    named = set(fk.__all__) - {"sketches", "SketchCombineFn"}
+    kinds = {name: getattr(fk, name) for name in fk.__all__}
+    named = {name for name, kind in kinds.items() if isinstance(kind, type)}
+    named -= {"ProfileResult", "SketchCombineFn"}
     assert {name for name in named if name not in steps} == set()

@@ -127,9 +127,10 @@ class _RowBuffer(_Buffer):
     def process(self, element: Any) -> Any:
         elements = self._elements
         elements.append(element)
-        if len(elements) < self._next_look:
-            return None
-        self._rows = len(elements)
+        return None if len(elements) < self._next_look else self._look()
+
+    def _look(self) -> Outputs | None:
+        self._rows = len(self._elements)
         return self._hand_on() if self._is_full() else None
 
 
