@@ -13,11 +13,9 @@ from beam_fk.cli._messages import UsageError
 from beam_fk.cli._settings import Figure, Questions, figures
 from beam_fk.cli._sketches import restored
 from beam_fk.sketches import Sketch
-from beam_fk.sketches._core import Body, Parameters
+from beam_fk.sketches._core import DEFAULT_MOMENTS, Body, Parameters
 from beam_fk.sketches._groups import Estimates, Groups, GroupTable, figures_of
 from beam_fk.sketches._store import Booleans
-
-_DEFAULT_POWERS = (0.0, 2.0, 3.0)
 
 
 def check_answerable(empty: Sketch, questions: Questions) -> None:
@@ -55,7 +53,7 @@ def _powers(parameters: Sequence[Parameters], questions: Questions) -> list[floa
     suited: list[float] = []
     for each in parameters:
         if each.method.default_p is None:
-            suited += _DEFAULT_POWERS
+            suited += map(float, DEFAULT_MOMENTS)
             continue
         suited.append(each.own_p)
         for p in questions.powers:

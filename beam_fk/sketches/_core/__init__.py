@@ -12,7 +12,7 @@ from beam_fk.sketches._core.exact import (
 )
 from beam_fk.sketches._core.methods import METHODS, method_named, parameters_of
 from beam_fk.sketches._core.names import NameBook
-from beam_fk.sketches._core.profile import ProfileResult, profile_of
+from beam_fk.sketches._core.profile import DEFAULT_MOMENTS, ProfileResult, profile_of
 from beam_fk.sketches._core.results import (
     Z95,
     Estimate,
@@ -28,6 +28,7 @@ from beam_fk.sketches._core.sketch import Sketch, create, from_bytes, joined_sha
 from beam_fk.sketches._core.state import Function, Method, Parameters, State, Totals
 
 __all__ = [
+    "DEFAULT_MOMENTS",
     "METHODS",
     "MOST_SHARDS",
     "NEGATIVE_ENTROPY",

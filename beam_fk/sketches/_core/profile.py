@@ -7,6 +7,9 @@ from typing import NamedTuple, Optional
 from beam_fk.sketches._core.results import Estimate, HeavyHitter
 from beam_fk.sketches._core.sketch import Sketch
 
+# What a profile gives unless it is asked for others, or its method is built for one p.
+DEFAULT_MOMENTS = (0, 2, 3)
+
 
 class ProfileResult(NamedTuple):
     """What `Profile` yields. A field is None if the method, or the data, has no such answer."""

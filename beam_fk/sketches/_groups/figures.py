@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beam_fk.sketches._core import (
+    DEFAULT_MOMENTS,
     Estimate,
     HeavyHitter,
     Parameters,
@@ -21,7 +22,6 @@ from beam_fk.sketches._groups.grouping import offsets_of
 from beam_fk.sketches._groups.groups import Groups
 from beam_fk.sketches._toolkit import Bools, Floats, Ints
 
-_PROFILE_PS = (0, 2, 3)
 _NO_ANSWER = Estimate(math.nan, math.nan, math.nan, True)
 
 
@@ -80,7 +80,7 @@ def moments_asked(
     """Return the moments of a profile as they were given, and checked."""
     fixed = method_named(method).default_p
     if p is None:
-        p = _PROFILE_PS if fixed is None else fixed
+        p = DEFAULT_MOMENTS if fixed is None else fixed
     given = list(p) if isinstance(p, Iterable) and not isinstance(p, str) else [p]
     ps = [check_p(each) for each in given]
     if fixed is not None and len(set(ps)) > 1:

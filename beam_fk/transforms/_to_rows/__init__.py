@@ -1,5 +1,5 @@
 """Answers as rows with a schema, for any sink."""
 
-from beam_fk.transforms._to_rows.transform import ToRows, schema_of
+from beam_fk.transforms._to_rows.transform import ToRows
 
-__all__ = ["ToRows", "schema_of"]
+__all__ = ["ToRows"]

@@ -10,13 +10,12 @@ from apache_beam.typehints.row_type import RowTypeConstraint
 
 from beam_fk import _rows as rows
 from beam_fk.sketches import Estimate, HeavyHitter, ProfileResult, Sketch
-from beam_fk.sketches._core import check_count, check_p, profile_of
+from beam_fk.sketches._core import DEFAULT_MOMENTS, check_count, check_p, profile_of
 from beam_fk.transforms._to_rows.upstream import Expected, answers_in
 
 _KINDS = {"profile": ProfileResult, "heavy_hitters": HeavyHitter, "estimate": Estimate}
 # Answers that hold one thing, and so make one kind of row.
 _BARE = (Estimate, HeavyHitter)
-_SKETCH_MOMENTS = (0, 2, 3)
 _SKETCH_TOP = 10
 
 _Cells = Callable[[Any], Iterable[Sequence[Any]]]
@@ -78,15 +77,15 @@ class ToRows(beam.PTransform):
             fields = rows.hitter_fields(known.item_type or str)
             cells = _HitterCells(self._top, known.item_type)
         else:
-            asked = known.moments or (_SKETCH_MOMENTS if known.kind is not ProfileResult else ())
+            asked = known.moments or (DEFAULT_MOMENTS if known.kind is not ProfileResult else ())
             cells = _ProfileCells(asked if self._ps is None else self._ps, self._ps is None)
             fields = rows.profile_fields(cells.others)
         fields = [*rows.place_fields(known.key_type or str, str), *fields]
         fn = _MakeRows([field.name for field in fields], known, cells)
-        return answers | "Rows" >> beam.ParDo(fn).with_output_types(schema_of(fields))
+        return answers | "Rows" >> beam.ParDo(fn).with_output_types(_schema_of(fields))
 
 
-def schema_of(fields: Sequence[rows.Field]) -> RowTypeConstraint:
+def _schema_of(fields: Sequence[rows.Field]) -> RowTypeConstraint:
     # Beam finds no schema in the spelling `X | None`.
     hints = [(name, Optional[kind] if null else kind) for name, kind, null in fields]  # noqa: UP045
     return RowTypeConstraint.from_fields(hints)
