@@ -24,7 +24,14 @@ from beam_fk._frames import (
 )
 from beam_fk._notebook.layout import profile_table
 from beam_fk.sketches._core import Parameters, method_named, parameters_of
-from beam_fk.sketches._groups import GroupTable, Ledger, Tallier, WindowGrid, moments_asked
+from beam_fk.sketches._groups import (
+    GroupTable,
+    Ledger,
+    Tallier,
+    WindowGrid,
+    moments_asked,
+    stride_of,
+)
 
 # Rows are counted this many at a time.
 _ROWS = 1 << 18
@@ -189,8 +196,8 @@ def _count(
     columns = selection.counted(survey)
     whole = tallier.drain()
     parts = [] if whole is None else whole.completed(columns)
-    dealt = [ledger for part in parts for _, ledger in part.dealt(1, grid)]
-    return list(Ledger.concat(dealt).merged().tables(grid)) if dealt else [], columns
+    cut = list(filter(len, (part.cut(stride_of(grid)) for part in parts)))
+    return list(Ledger.concat(cut).merged().tables(grid)) if cut else [], columns
 
 
 def _chunks(elements: Iterable[Any]) -> Iterator[list[Any]]:

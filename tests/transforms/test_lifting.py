@@ -77,7 +77,7 @@ def test_sliding_windows_are_shuffled_as_slices(shuffled):
 
 
 def test_no_element_grows_with_the_number_of_keys(shuffled, monkeypatch):
-    monkeypatch.setattr(bulk, "_PIECE_BYTES", 20_000)
+    monkeypatch.setattr(bulk, "_PACKET_BYTES", 20_000)
     monkeypatch.setattr(bulk, "_SMALL_BUCKET_BYTES", 100_000)
     tables = pa.table({"item": range(20_000), "key": np.arange(20_000) % 5000}).to_batches(1000)
     found = run(tables, fk.Distinct.PerColumn(by="key"), direct_num_workers=2).values

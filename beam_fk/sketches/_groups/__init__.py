@@ -5,6 +5,8 @@ items. So many sketches are kept in a few arrays, and counted, merged and asked 
 group that outgrows its exact counts becomes an object.
 
     GroupedRows -> Tallier -> Ledger (Labels and Groups) -> GroupTable -> SmallAnswers, Figures
+
+A ledger crosses a shuffle as `Packet`s.
 """
 
 from beam_fk.sketches._groups.answers import Hitters, SmallAnswers
@@ -20,7 +22,8 @@ from beam_fk.sketches._groups.labels import (
     grouping_of,
     objects,
 )
-from beam_fk.sketches._groups.ledger import GroupTable, Ledger
+from beam_fk.sketches._groups.ledger import GroupTable, Ledger, stride_of
+from beam_fk.sketches._groups.packets import Packet, opened, packed
 from beam_fk.sketches._groups.stored import decode_groups, encode_groups
 from beam_fk.sketches._groups.tallier import GroupedRows, Tallier
 
@@ -34,6 +37,7 @@ __all__ = [
     "Hitters",
     "Labels",
     "Ledger",
+    "Packet",
     "Runs",
     "SmallAnswers",
     "Tallier",
@@ -46,4 +50,7 @@ __all__ = [
     "grouping_of",
     "moments_asked",
     "objects",
+    "opened",
+    "packed",
+    "stride_of",
 ]

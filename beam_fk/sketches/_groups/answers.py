@@ -11,7 +11,7 @@ from beam_fk.sketches._core import Body, Estimate, HeavyHitter, ProfileResult
 from beam_fk.sketches._groups import kernels
 from beam_fk.sketches._groups.grouping import numbered, offsets_of, sums_of
 from beam_fk.sketches._groups.groups import Groups
-from beam_fk.sketches._items import Column, kinds
+from beam_fk.sketches._items import Column
 from beam_fk.sketches._toolkit import Bools, Floats, Ints, frozen
 
 Result = TypeVar("Result", bound=tuple)
@@ -133,18 +133,4 @@ def _made(kind: type[Result], *fields: Iterable[Any]) -> Iterator[Result]:
 def _coded(column: Column, rows: Ints) -> tuple[Ints, list[Any]]:
     """Decode each distinct item once. One group may know a value that another has shed."""
     firsts, codes = numbered(column.keys[rows] + column.kinds[rows])
-    return codes, _values(column.take(rows[firsts]))
-
-
-def _values(column: Column) -> list[Any]:
-    if (column.kinds == kinds.INT).all():
-        return column.words().tolist()
-    if (column.kinds == kinds.STR).all():
-        column = column.compact()
-        if (data := column.data.tobytes()).isascii():
-            text, spans = (
-                data.decode(),
-                zip(column.starts.tolist(), column.stops.tolist(), strict=True),
-            )
-            return [text[start:stop] for start, stop in spans]
-    return column.values()
+    return codes, column.take(rows[firsts]).values()

@@ -62,15 +62,3 @@ def narrow(numbers: Ints) -> np.ndarray:
 
 def _reach(numbers: Ints) -> int:
     return max(int(numbers.max(initial=0)), -int(numbers.min(initial=0)))
-
-
-def copied(column: Column, rows: Ints) -> Column:
-    """Take rows, and just their bytes."""
-    if not len(column.data):
-        return column.take(rows)
-    sources, ends = np.empty(len(rows), np.int64), np.empty(len(rows) + 1, np.int64)
-    kernels.measure_spans(frozen(column.starts), frozen(column.stops), frozen(rows), sources, ends)
-    data = np.empty(ends[-1] + kernels.SPARE_BYTES, np.uint8)
-    kernels.copy_spans(frozen(column.data), sources, ends, data)
-    keys, kinds = column.keys[rows], column.kinds[rows]
-    return Column(keys, kinds, ends[:-1], ends[1:], frozen(data[: ends[-1]]))

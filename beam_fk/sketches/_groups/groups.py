@@ -10,12 +10,13 @@ import numpy as np
 
 from beam_fk.sketches._core import Body, Parameters, Sketch, capacity_of, parameters_of
 from beam_fk.sketches._groups import kernels
-from beam_fk.sketches._groups.grouping import Grouping, copied, narrow, offsets_of, sums_of
+from beam_fk.sketches._groups.grouping import Grouping, narrow, offsets_of, sums_of
 from beam_fk.sketches._items import Batch, Column
 from beam_fk.sketches._toolkit import INT64_MAX, Bools, Ints, Reader, Writer, frozen
 
 _ALL_ONES = np.empty(0, np.int64)
-_GROUP_BYTES = 24
+# The memory of a group, and of a row with and without the offset of its bytes.
+GROUP_BYTES, TEXT_ROW_BYTES, _WORD_ROW_BYTES = 24, 25, 17
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -50,7 +51,8 @@ class Groups:
     def row_bytes(self) -> int:
         """The memory of the small groups."""
         text = len(self.items.column.data)
-        return len(self) * _GROUP_BYTES + len(self.items) * (25 if text else 17) + text
+        rows = len(self.items) * (TEXT_ROW_BYTES if text else _WORD_ROW_BYTES)
+        return len(self) * GROUP_BYTES + rows + text
 
     @property
     def nbytes(self) -> int:
@@ -119,7 +121,7 @@ class Groups:
         rows, offsets = kernels.rows_of(frozen(self.offsets), frozen(groups))
         places = np.flatnonzero(self.is_large[groups]).tolist() if self.large else []
         large = {place: self.large[groups[place]] for place in places}
-        items = Batch(copied(self.items.column, rows), self.items.weights[rows])
+        items = Batch(self.items.column.copied(rows), self.items.weights[rows])
         return Groups(
             self.parameters, offsets, items, self.missing[groups], self.mass[groups], large
         )
@@ -242,10 +244,8 @@ def _unpickled(
 ) -> Groups:
     sizes, missing, mass = (each.astype(np.int64) for each in numbers)
     items = Batch.read(Reader(memoryview(rows)), INT64_MAX)
-    if not len((column := items.column).data):  # Spans that are never written take no memory.
-        column = Column.of_keys(column.keys)._replace(kinds=column.kinds)
     bodies = {group: sketch.internal for group, sketch in large.items()}
-    items = Batch(column, items.weights)
+    items = Batch(items.column.lean(), items.weights)
     return Groups(parameters_of(*arguments), offsets_of(sizes), items, missing, mass, bodies)
 
 
@@ -256,7 +256,7 @@ def _tallied(batch: Batch, grouping: Grouping, raw: bool) -> tuple[Ints, Batch, 
     if not sums.all():
         kept = sums != 0
         rows, sums, offsets = rows[kept], sums[kept], offsets_of(kept)[offsets]
-    return offsets, Batch(copied(batch.column, rows), sums.copy()), missing, mass
+    return offsets, Batch(batch.column.copied(rows), sums.copy()), missing, mass
 
 
 def _sum(bodies: list[Body]) -> Body:

@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beam_fk.sketches._toolkit import Bytes, Ints, Keys, bare_kernel, kernel
+from beam_fk.sketches._toolkit import Bytes, Ints, Keys, kernel
 
-SPARE_BYTES = 16
 # Counts below this are sorted by counting them.
 _SMALL_COUNT = 256
 
@@ -46,31 +45,6 @@ def rows_of(offsets: Ints, groups: Ints) -> tuple[Ints, Ints]:
         for row in range(taken[place], taken[place + 1]):
             rows[row] = row + shift
     return rows, taken
-
-
-@bare_kernel
-def measure_spans(starts: Ints, stops: Ints, rows: Ints, sources: Ints, ends: Ints) -> None:
-    """Note where the bytes of some rows start, and where they would end if laid end to end."""
-    ends[0] = end = 0
-    for place in range(len(rows)):
-        row = np.uint64(rows[place])
-        sources[place] = start = starts[row]
-        end += stops[row] - start
-        ends[place + 1] = end
-
-
-@bare_kernel
-def copy_spans(data: Bytes, sources: Ints, ends: Ints, target: Bytes) -> None:
-    """`target` has `SPARE_BYTES` more room. Copying that many at once spares a branch for each."""
-    for place in range(len(sources)):
-        source, at = np.uint64(sources[place]), np.uint64(ends[place])
-        size = ends[place + 1] - ends[place]
-        if size <= SPARE_BYTES and sources[place] + SPARE_BYTES <= len(data):
-            for byte in range(np.uint64(SPARE_BYTES)):
-                target[at + byte] = data[source + byte]
-        else:
-            for byte in range(np.uint64(size)):
-                target[at + byte] = data[source + byte]
 
 
 @kernel

@@ -3,16 +3,18 @@
 import collections
 import functools
 import itertools
+import re
+import sys
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from beam_fk.sketches._groups.grouping import Grouping, narrow, numbered
-from beam_fk.sketches._items import column_of
+from beam_fk.sketches._groups.grouping import Grouping, numbered
+from beam_fk.sketches._items import Column, column_of
 from beam_fk.sketches._keys import keys_of, plain
-from beam_fk.sketches._toolkit import INT64_MAX, Ints, Keys, derive, frozen, mix_all
+from beam_fk.sketches._toolkit import Ints, Keys, derive, frozen, mix_all
 
 Objects = NDArray[np.object_]
 # A list or an Arrow array, with a value for each row. A tuple of those makes compound values.
@@ -20,9 +22,13 @@ Values = Any
 # Spells a key that is no item, such as a frozen dataclass.
 Speller = Callable[[Any], bytes]
 
-_COMMON_TYPES = frozenset({str, int, bool, bytes, type(None)})
-# Arrow turns these into Python values many times faster by way of numpy.
-_QUICK_TYPES = frozenset({"string", "large_string", "int32", "int64"})
+# A label's arrays, and the least that its key takes.
+LABEL_BYTES = 40
+_SAMPLED_KEYS = 16
+# Values of these types come back from items as they were.
+_ITEM_TYPES = frozenset({str, int, bytes, type(None)})
+_ARROW_ITEM_TYPES = re.compile(r"(large_)?(string|binary)|u?int\d+|null")
+_COMMON_TYPES = _ITEM_TYPES | {bool}
 # With more columns than this, a part of the labels keeps only the titles that it uses.
 _FEW_TITLES = 32
 _NUMPY_PLAIN = (np.number, np.bool_, np.character)
@@ -64,7 +70,7 @@ class Labels(NamedTuple):
 
     names: Keys  # The hash of the key, exclusive-or that of the column.
     columns: Ints  # Places in `titles`.
-    keys: Objects | Ints
+    keys: Objects | Column  # A column, which is many times cheaper, if that gives them back.
     runs: Runs
     titles: tuple[Hashable, ...] = (None,)
 
@@ -76,38 +82,61 @@ class Labels(NamedTuple):
 
         The keys are the cells of a table, unless there is a `speller`, and then any objects.
         """
-        hashes = np.zeros(1 if runs is None else rows, np.uint64)
-        if keys is not None:
-            hashes = _hashes(keys, speller)
+        column = Column.of_nothing(1 if runs is None else rows) if keys is None else _as_items(keys)
+        hashes = _hashes(keys, speller) if column is None else column.keys
         firsts, owners = numbered(hashes if runs is None else _with_windows(hashes, runs))
         nothing = np.zeros(len(firsts), np.int64)
-        found = (
-            np.empty(len(firsts), object)
-            if keys is None
-            else _keys_at(keys, firsts, as_key if speller else _as_cell)
-        )
+        tidy = as_key if speller else _as_cell
+        found = _keys_at(keys, firsts, tidy) if column is None else column.copied(firsts)
         runs = Runs.single(nothing) if runs is None else runs.take(firsts)
         return cls(hashes[firsts], nothing, found, runs), owners if len(firsts) > 1 else None
+
+    @classmethod
+    def of_keys(
+        cls, keys: Column, listed: Objects | None, columns: Ints, runs: Runs, titles: tuple
+    ) -> "Labels":
+        """Undo `key_column`. If the keys were objects, they are `listed`."""
+        names = keys.keys ^ _title_hashes(titles, columns)
+        return cls(names, columns, keys if listed is None else listed, runs, titles)
 
     @classmethod
     def concat(cls, parts: Sequence["Labels"]) -> "Labels":
         places: dict[Hashable, int] = collections.defaultdict(itertools.count().__next__)
         arrays = [
-            (
-                part.names,
-                np.array([places[t] for t in part.titles])[part.columns],
-                part.keys,
-                *part.runs,
-            )
+            (part.names, np.array([places[t] for t in part.titles])[part.columns], *part.runs)
             for part in parts
         ]
-        names, columns, keys, first, length = map(np.concatenate, zip(*arrays, strict=True))
+        names, columns, first, length = map(np.concatenate, zip(*arrays, strict=True))
+        keys: Objects | Column
+        if len(items := [part.keys for part in parts if isinstance(part.keys, Column)]) == len(
+            parts
+        ):
+            keys = Column.concat(items)
+        else:
+            keys = objects([key for part in parts for key in part.key_list()])
         return cls(names, columns, keys, Runs(first, length), tuple(places))
 
     @property
     def ids(self) -> Keys:
         """A hash of each whole label."""
         return _with_windows(self.names, self.runs)
+
+    def key_list(self) -> list[Any]:
+        return self.keys.values() if isinstance(self.keys, Column) else self.keys.tolist()
+
+    def key_column(self) -> Column:
+        """Return the keys as items, or if they are objects just their hashes."""
+        if isinstance(self.keys, Column):
+            return self.keys
+        return Column.of_keys(self.names ^ _title_hashes(self.titles, self.columns))
+
+    def key_bytes(self) -> int:
+        """Guess the memory of a key, beyond `LABEL_BYTES`."""
+        if isinstance(self.keys, Column):
+            return len(self.keys.data) and 8 + len(self.keys.data) // max(self.keys.rows, 1)
+        sample = self.keys[:: len(self.keys) // _SAMPLED_KEYS + 1].tolist()
+        parts = [part for key in sample for part in (key if isinstance(key, tuple) else [key])]
+        return sum(map(sys.getsizeof, parts)) // max(len(sample), 1)
 
     def homes(self, stride: int) -> Keys:
         """A hash that agrees for one column and key within each `stride` windows."""
@@ -118,7 +147,8 @@ class Labels(NamedTuple):
         if len(titles) > _FEW_TITLES:
             used, columns = np.unique(columns, return_inverse=True)
             titles = tuple(titles[place] for place in used.tolist()) or (None,)
-        return Labels(self.names[rows], columns, self.keys[rows], self.runs.take(rows), titles)
+        keys = self.keys.copied(rows) if isinstance(self.keys, Column) else self.keys[rows]
+        return Labels(self.names[rows], columns, keys, self.runs.take(rows), titles)
 
     @property
     def title(self) -> Hashable:
@@ -129,11 +159,6 @@ class Labels(NamedTuple):
         """Give another column to labels that all have the same."""
         names = self.names ^ (_column_hash(title) ^ _column_hash(self.title))
         return Labels(names, np.zeros(len(names), np.int64), self.keys, self.runs, (title,))
-
-    def __reduce__(self) -> tuple[object, ...]:
-        keys = self.keys.tolist() if self.keys.dtype == object else narrow(np.asarray(self.keys))
-        numbers = map(narrow, (self.columns, *self.runs))
-        return _unpickled, (self.names, keys, self.titles, *numbers)
 
 
 def grouping_of(owners: Ints | None, labels: Labels) -> Grouping | None:
@@ -159,17 +184,16 @@ def _as_cell(value: Any) -> Any:
     return value if type(value) in _COMMON_TYPES or plain(value) is not None else None
 
 
-def _unpickled(names: Keys, keys: list | np.ndarray, titles: tuple, *numbers: np.ndarray) -> Labels:
-    columns, first, length = (each.astype(np.int64) for each in numbers)
-    found = objects(keys) if isinstance(keys, list) else keys.astype(np.int64)
-    return Labels(names, columns, found, Runs(first, length), titles)
-
-
 @functools.lru_cache(maxsize=64)
 def _column_hash(column: Hashable) -> np.uint64:
     if column is None:
         return np.uint64(0)
     return derive(0, ascii(sorted(column) if isinstance(column, frozenset) else column))
+
+
+def _title_hashes(titles: Sequence[Hashable], columns: Ints) -> Keys:
+    hashes = np.array(list(map(_column_hash, titles)), np.uint64)
+    return hashes if len(titles) == 1 else hashes[columns]
 
 
 def _mixed(hashes: Keys, salt: np.uint64) -> Keys:
@@ -193,16 +217,26 @@ def _hashes(keys: Values, speller: Speller | None) -> Keys:
             return _hashes_of_objects(keys, speller)
     elif _is_nested(keys.type):
         return _hashes(keys_of(keys), speller)
-    return _item_hashes(keys)
+    return _hashed(keys).keys
 
 
 def _is_nested(kind: Any) -> bool:
     return bool(getattr(kind, "value_type", kind).num_fields or kind.num_fields)
 
 
-def _item_hashes(keys: Values) -> Keys:
+def _hashed(keys: Values) -> Column:
     column = column_of(keys)
-    return column.keys * (column.kinds != 0)
+    return column if column.kinds.all() else column._replace(keys=column.keys * (column.kinds != 0))
+
+
+def _as_items(keys: Values) -> Column | None:
+    """Return None if some key would not come back as it is."""
+    if isinstance(keys, tuple):
+        return None
+    if isinstance(keys, list):
+        return _hashed(keys) if _ITEM_TYPES.issuperset(map(type, keys)) else None
+    kind = keys.type.value_type if hasattr(keys.type, "index_type") else keys.type
+    return _hashed(keys) if _ARROW_ITEM_TYPES.fullmatch(str(kind)) else None
 
 
 def _hashes_of_objects(keys: list[Any], speller: Speller | None) -> Keys:
@@ -219,7 +253,7 @@ def _hashes_of_objects(keys: list[Any], speller: Speller | None) -> Keys:
     for length, rows in by_length.items():
         alike = [simple[row] for row in rows]
         if length is None:
-            hashes[rows] = _item_hashes(alike)
+            hashes[rows] = _hashed(alike).keys
         else:
             hashes[rows] = _hashes(tuple(map(list, zip(*alike, strict=True))), speller)
     return hashes[codes]
@@ -236,20 +270,14 @@ def _simplified(key: Any, speller: Speller | None) -> Any:
         return b"no item " + speller(key)
 
 
-def _keys_at(keys: Values, rows: Ints, tidy: Callable[[Any], Any]) -> Objects | Ints:
-    """Whole numbers stay an array, which is many times cheaper to move about."""
+def _keys_at(keys: Values, rows: Ints, tidy: Callable[[Any], Any]) -> Objects:
     if isinstance(keys, tuple):
         return objects(
             list(zip(*(_keys_at(part, rows, tidy).tolist() for part in keys), strict=True))
         )
     if isinstance(keys, list):
         found = list(map(keys.__getitem__, rows.tolist()))
-        if (kinds := set(map(type, found))) == {int} and max(map(abs, found)) <= INT64_MAX:
-            return np.array(found, np.int64)
-        common = _COMMON_TYPES.issuperset(kinds)
+        common = _COMMON_TYPES.issuperset(map(type, found))
         return objects(found if common else list(map(tidy, found)))
-    taken = keys.take(rows)
-    if str(taken.type) in _QUICK_TYPES and not taken.null_count:
-        found = taken.to_numpy(zero_copy_only=False)
-        return found if found.dtype == object else found.astype(np.int64)
-    return objects(keys_of(taken))
+    column = _as_items(taken := keys.take(rows))
+    return objects(keys_of(taken) if column is None else column.values())

@@ -1,20 +1,16 @@
-"""Groups with their labels, and how such a table is merged, dealt out and cut up."""
+"""Groups with their labels, and how such a table is merged and cut up."""
 
 import dataclasses
-import sys
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from beam_fk.sketches._groups.grouping import Grouping, numbered, offsets_of, sums_of
+from beam_fk.sketches._groups.grouping import numbered, offsets_of, sums_of
 from beam_fk.sketches._groups.groups import Groups
-from beam_fk.sketches._groups.labels import Labels, Objects, Runs, WindowGrid, objects
+from beam_fk.sketches._groups.labels import LABEL_BYTES, Labels, Objects, Runs, WindowGrid, objects
 from beam_fk.sketches._toolkit import Ints
 
-# A label's arrays, and the least that its key takes.
-_LABEL_BYTES = 40
-_SAMPLED_KEYS = 16
 # Overlapping windows are unfolded in tables of about this much memory.
 _UNFOLD_BYTES = 4 << 20
 
@@ -43,7 +39,7 @@ class Ledger:
     @property
     def nbytes(self) -> int:
         """The memory that it occupies."""
-        return self.groups.nbytes + len(self) * self.label_bytes()
+        return self.groups.nbytes + len(self) * (LABEL_BYTES + self.labels.key_bytes())
 
     @classmethod
     def concat(cls, parts: Sequence["Ledger"]) -> "Ledger":
@@ -62,39 +58,6 @@ class Ledger:
             return Ledger(self.labels, self.groups.settled(slack))
         return Ledger(self.labels.take(firsts), self.groups.merged(codes, len(firsts), slack))
 
-    def dealt(
-        self, buckets: int, grid: WindowGrid | None, again: bool = False
-    ) -> Iterator[tuple[int, "Ledger"]]:
-        """Deal the groups out, so that all parts of a window's sketch get one bucket.
-
-        A group of several windows goes to two buckets if they lie across a multiple of the stride.
-        A bucket that is dealt `again` is divided by other bits of the hash.
-        """
-        ledger = self._cut(stride := _stride_of(grid))
-        if buckets == 1:
-            yield from [(0, ledger)] if len(ledger) else []
-            return
-        # Not the low bits, which place a label in a hash table.
-        homes = ledger.labels.homes(stride).view(np.int64)
-        homes = (homes >> 24) & 0xFFFF if again else homes >> 40
-        members = Grouping.of(homes % buckets, buckets)
-        for bucket in np.flatnonzero(np.diff(members.offsets)).tolist():
-            yield bucket, ledger.take(members.rows(bucket))
-
-    def pieces(self, most_bytes: int) -> Iterator["Ledger"]:
-        """Cut the table up for a shuffle. Only one item or sketch can make a piece twice that."""
-        ledger = self._with_short_groups(most_bytes)
-        groups = ledger.groups
-        sizes = groups.sizes * 17 + groups.text_sizes + ledger.label_bytes()
-        for group, body in groups.large.items():
-            sizes[group] += body.stored_bytes()
-        if sizes.sum() <= most_bytes:
-            yield ledger
-            return
-        places = offsets_of(sizes)[:-1] // most_bytes
-        for rows in np.split(np.arange(len(ledger)), np.flatnonzero(np.diff(places)) + 1):
-            yield ledger.take(rows)
-
     def completed(self, columns: Sequence[str]) -> Iterator["Ledger"]:
         """Keep just these columns, and let each roll call stand for those that it lacks.
 
@@ -112,10 +75,10 @@ class Ledger:
                     )
 
     def tables(self, grid: WindowGrid | None) -> Iterator[GroupTable]:
-        """Return one sketch for each column, key and window, given groups dealt and merged."""
-        for ledger in self.unfolded(_stride_of(grid)):
+        """Return one sketch for each column, key and window, given groups cut and merged."""
+        for ledger in self.unfolded(stride_of(grid)):
             labels, groups = ledger.labels, ledger.groups
-            columns, keys = objects(labels.titles)[labels.columns], labels.keys.astype(object)
+            columns, keys = objects(labels.titles)[labels.columns], objects(labels.key_list())
             if grid is None:
                 yield GroupTable(columns, keys, None, None, groups)
             else:
@@ -132,22 +95,17 @@ class Ledger:
             yield self
             return
         stride //= 2
-        ledger = self._cut(stride).merged()
+        ledger = self.cut(stride).merged()
         buckets = ledger.nbytes // _UNFOLD_BYTES + 1
         _, homes = numbered(ledger.labels.homes(stride))
         for part in range(min(buckets, homes.max() + 1)):
             yield from ledger.take(np.flatnonzero(homes % buckets == part)).unfolded(stride)
 
-    def label_bytes(self) -> int:
-        if self.labels.keys.dtype != object:
-            return _LABEL_BYTES
-        sample = self.labels.keys[:: len(self) // _SAMPLED_KEYS + 1].tolist()
-        parts = [part for key in sample for part in (key if isinstance(key, tuple) else [key])]
-        return _LABEL_BYTES + sum(map(sys.getsizeof, parts)) // max(len(sample), 1)
-
-    def _cut(self, stride: int) -> "Ledger":
+    def cut(self, stride: int) -> "Ledger":
         """Split each run of windows at a multiple of `stride`. One with no window is dropped."""
         first, length = self.labels.runs
+        if (length == 1).all():
+            return self
         before = np.minimum(length, stride - first % stride)
         kept, crossing = np.flatnonzero(length), np.flatnonzero(before < length)
         if len(kept) == len(self) and not len(crossing):
@@ -159,7 +117,7 @@ class Ledger:
         )
         return Ledger(both.labels._replace(runs=runs), both.groups)
 
-    def _with_short_groups(self, most_bytes: int) -> "Ledger":
+    def with_short_groups(self, most_bytes: int) -> "Ledger":
         """Split a group of long values into several with the same label."""
         groups = self.groups
         if len(groups.items.column.data) <= most_bytes:
@@ -180,7 +138,7 @@ class Ledger:
         return Ledger(self.labels.take(owners), split)
 
 
-def _stride_of(grid: WindowGrid | None) -> int:
+def stride_of(grid: WindowGrid | None) -> int:
     """Return a power of two so far above the windows of one time that few runs cross a multiple."""
     overlap = 1 if grid is None else -(-grid.size // grid.period)
     return 1 if overlap == 1 else 4 << (overlap - 1).bit_length()

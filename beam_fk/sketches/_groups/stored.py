@@ -62,11 +62,7 @@ def _read_small(parameters: Parameters, data: Bytes, ends: Ints) -> tuple[Groups
     )
     read[read] = (data[_checksum_places(ends[1:][read])] == _checksums(data, ends, read)).all(1)
     room = int(sizes[read].sum())
-    # Only the pages that are written to take memory.
-    starts, stops, weights = np.empty((3, room), np.int64)
-    column = Column(
-        np.empty(room, np.uint64), np.empty(room, np.uint8), starts, stops, frozen(data)
-    )
+    column, weights = Column.to_fill(room, frozen(data)), np.empty(room, np.int64)
     offsets, (missing, mass) = np.zeros(len(ends), np.int64), np.zeros((2, len(sizes)), np.int64)
     most, counts = (
         min(_MOST_ROWS, capacity_of(parameters)),
@@ -76,7 +72,7 @@ def _read_small(parameters: Parameters, data: Bytes, ends: Ints) -> tuple[Groups
         head, frozen(ends), most, parameters.method.linear, Spans(*column), counts, read
     )
     rows = np.arange(offsets[-1])
-    items = Batch(column.followed_by(column, rows), weights[rows])
+    items = Batch(column.copied(rows), weights[rows])
     return Groups(parameters, offsets, items, missing, mass, {}), read
 
 

@@ -92,7 +92,11 @@ class Tallier:
         elif len(fresh) < len(labels.names):
             labels, grouping = labels.take(fresh), grouping.take(fresh)
         groups = Groups.of_rows(self._parameters, column, weights, grouping)
-        self.add(Ledger(labels, groups.settled(self._slack)))
+        ledger = Ledger(labels, groups.settled(self._slack))
+        if self._parts:
+            self.add(ledger)
+        else:
+            self._start_with(ledger)
 
     def add(self, ledger: Ledger) -> None:
         """Add a table, whose sketches only `add_rows` would change."""
@@ -101,9 +105,8 @@ class Tallier:
             self.merge()
 
     def merge(self) -> None:
-        if len(self._parts) > 1:
-            self._keep(self._drained())
-            self._merged_bytes = self.nbytes
+        if self._parts and not self._distinct:
+            self._start_with(self._drained())
 
     def drain(self) -> Ledger | None:
         """Hand over all that was added, with one group for each label."""
@@ -114,17 +117,23 @@ class Tallier:
         # The sketches among the parts, and their sizes, by their labels' ids.
         self._bodies: dict[int, tuple[Body, int]] = {}
         self.nbytes = self._merged_bytes = 0
+        self._distinct = False  # Whether there is one part, and no label is in it twice.
 
     def _drained(self) -> Ledger:
-        ledger = Ledger.concat(self._parts)
+        ledger, distinct = Ledger.concat(self._parts), self._distinct
         self._clear()
-        ledger = ledger.merged(self._slack)
+        ledger = ledger if distinct else ledger.merged(self._slack)
         if self._most_value_bytes is None:
             return ledger
         return Ledger(ledger.labels, ledger.groups.shed(self._most_value_bytes))
 
+    def _start_with(self, ledger: Ledger) -> None:
+        self._keep(ledger)
+        self._merged_bytes, self._distinct = self.nbytes, True
+
     def _keep(self, ledger: Ledger) -> None:
         self._parts.append(ledger)
+        self._distinct = False
         self.nbytes += ledger.nbytes
         if large := ledger.groups.large:
             ids = ledger.labels.ids

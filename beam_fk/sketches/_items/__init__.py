@@ -2,7 +2,7 @@
 
 from beam_fk.sketches._items import kinds
 from beam_fk.sketches._items.batch import Batch
-from beam_fk.sketches._items.column import Column
+from beam_fk.sketches._items.column import Column, laid_end_to_end
 from beam_fk.sketches._items.containers import WeightOverflowError, column_of, counts_of, weights_of
 from beam_fk.sketches._items.kernels import Spans
 from beam_fk.sketches._items.packing import (
@@ -31,6 +31,7 @@ __all__ = [
     "get_items",
     "get_varint",
     "kinds",
+    "laid_end_to_end",
     "member_named",
     "name_of",
     "put_items",

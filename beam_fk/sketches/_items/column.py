@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from beam_fk.sketches._items import kernels
 from beam_fk.sketches._items.decode import decode
-from beam_fk.sketches._items.kinds import NONE, PART_HEADER, SALTS, TUPLE
+from beam_fk.sketches._items.kinds import FIRST_BYTE_KIND, INT, NONE, PART_HEADER, SALTS, STR, TUPLE
 from beam_fk.sketches._toolkit import (
     Bools,
     Bytes,
@@ -24,6 +24,7 @@ from beam_fk.sketches._toolkit import (
 Rows = NDArray[np.integer] | Bools | slice
 
 _NO_DATA = frozen(np.empty(0, np.uint8))
+_FEW_ROWS = 8
 
 
 class Column(NamedTuple):
@@ -59,6 +60,12 @@ class Column(NamedTuple):
     @classmethod
     def of_nothing(cls, rows: int) -> "Column":
         return cls.of_keys(np.zeros(rows, np.uint64))
+
+    @classmethod
+    def to_fill(cls, rows: int, data: Bytes) -> "Column":
+        """Return arrays for a kernel to write. Only the pages that it writes take memory."""
+        starts, stops = np.empty(rows, np.int64), np.empty(rows, np.int64)
+        return cls(np.empty(rows, np.uint64), np.empty(rows, np.uint8), starts, stops, data)
 
     @classmethod
     def of_spans(
@@ -126,8 +133,22 @@ class Column(NamedTuple):
 
     def followed_by(self, other: "Column", rows: Ints) -> "Column":
         """Copy out some rows of two columns, numbered as if the other's came after these."""
-        *arrays, data = kernels.gather(kernels.Spans(*self), kernels.Spans(*other), rows)
-        return Column._make((*arrays, frozen(data)))
+        keys, kinds, ends, data = kernels.gather(kernels.Spans(*self), kernels.Spans(*other), rows)
+        data.setflags(write=False)
+        return Column(keys, kinds, ends[:-1], ends[1:], data)
+
+    def copied(self, rows: Ints) -> "Column":
+        """Take rows, and just their bytes."""
+        if not len(self.data):
+            return self.take(rows)
+        data, ends = laid_end_to_end(self.data, self.starts, self.stops, rows)
+        return Column(self.keys[rows], self.kinds[rows], ends[:-1], ends[1:], data)
+
+    def lean(self) -> "Column":
+        """Let go of the spans if no row has bytes. Spans that are never written take no memory."""
+        if self.kinds.max(initial=0) >= FIRST_BYTE_KIND:
+            return self
+        return Column.of_keys(self.keys)._replace(kinds=self.kinds)
 
     def replacing(self, rows: Ints, other: "Column") -> "Column":
         order = np.arange(self.rows)
@@ -144,10 +165,20 @@ class Column(NamedTuple):
         return Column(self.keys, self.kinds, starts, stops, frozen(data))
 
     def values(self) -> list[Any]:
+        if self.rows > _FEW_ROWS and (alike := self._values_of_one_kind()) is not None:
+            return alike
         data = self.data.data
         fields = (self.kinds, self.words(), self.starts, self.stops)
         rows = zip(*(field.tolist() for field in fields), strict=True)
         return [decode(kind, word, bytes(data[start:stop])) for kind, word, start, stop in rows]
+
+    def _values_of_one_kind(self) -> list[Any] | None:
+        if (self.kinds == INT).all():
+            return self.words().tolist()
+        if (self.kinds == STR).all() and (data := (own := self.compact()).data.tobytes()).isascii():
+            text, spans = data.decode(), zip(own.starts.tolist(), own.stops.tolist(), strict=True)
+            return [text[start:stop] for start, stop in spans]
+        return None
 
     def write(self, writer: Writer) -> None:
         """Store each item's content, or its key where that is all there is."""
@@ -176,6 +207,12 @@ class Column(NamedTuple):
         words = np.empty(self.rows, np.uint64)
         kernels.words_of(self.keys, self.kinds, words)
         return words.view(np.int64)
+
+
+def laid_end_to_end(data: Bytes, starts: Ints, stops: Ints, rows: Ints) -> tuple[Bytes, Ints]:
+    """Return the bytes of some rows in turn, and their offsets."""
+    laid, ends = kernels.gather_spans(frozen(data), frozen(starts), frozen(stops), frozen(rows))
+    return frozen(laid), ends
 
 
 def _spans(sizes: Ints) -> tuple[Ints, Ints]:

@@ -10,9 +10,10 @@ from beam_fk.sketches._toolkit import (
     Bytes,
     Ints,
     Keys,
+    append_bytes,
     bare_kernel,
+    copy_bytes,
     hash_bytes,
-    inline,
     kernel,
     mix,
     unmix,
@@ -59,7 +60,7 @@ def find_zeros(data: Bytes, places: Ints) -> int:
 @bare_kernel
 def copy_spans(data: Bytes, starts: Ints, stops: Ints, target: Bytes, places: Ints) -> None:
     for i in range(len(starts)):
-        _copy(data, starts[i], stops[i], target, places[i])
+        copy_bytes(data, starts[i], stops[i] - starts[i], target, places[i])
 
 
 @bare_kernel
@@ -96,38 +97,53 @@ def group(keys: Keys, slots: Ints, groups: Ints, firsts: Ints) -> int:
     return found
 
 
-@inline
-def _copy(data: Bytes, start: int, stop: int, target: Bytes, place: int) -> int:
-    for j in range(np.uint64(stop - start)):
-        target[np.uint64(place) + j] = data[np.uint64(start) + j]
-    return place + stop - start
+@kernel
+def gather_spans(data: Bytes, starts: Ints, stops: Ints, rows: Ints) -> tuple[Bytes, Ints]:
+    """Return the bytes of some rows in turn, and their offsets."""
+    sources, ends = np.empty(len(rows), np.int64), np.empty(len(rows) + 1, np.int64)
+    ends[0] = end = 0
+    for place in range(len(rows)):
+        row = np.uint64(rows[place])
+        sources[place] = start = starts[row]
+        ends[place + 1] = end = end + stops[row] - start
+    target = np.empty(end, np.uint8)
+    _fill(data, sources, ends, target)
+    return target, ends
+
+
+@bare_kernel
+def _fill(data: Bytes, sources: Ints, ends: Ints, target: Bytes) -> None:
+    for place in range(len(sources)):
+        append_bytes(data, sources[place], ends[place + 1] - ends[place], target, ends[place])
 
 
 @kernel
-def gather(first: Spans, second: Spans, rows: Ints) -> tuple[Keys, Bytes, Ints, Ints, Bytes]:
-    """Copy out some rows of two columns, numbered as if one followed the other."""
+def gather(first: Spans, second: Spans, rows: Ints) -> tuple[Keys, Bytes, Ints, Bytes]:
+    """Copy out some rows of two columns, numbered as if one followed the other.
+
+    Return their keys and kinds, the offsets of their bytes, and those.
+    """
     keys, kinds = np.empty(len(rows), np.uint64), np.empty(len(rows), np.uint8)
-    starts, stops = np.empty(len(rows), np.int64), np.empty(len(rows), np.int64)
+    ends = np.zeros(len(rows) + 1, np.int64)
     size, border = 0, len(first.keys)
     for i, row in enumerate(rows):
-        starts[i] = size
         if row < border:
             keys[i], kinds[i] = first.keys[row], first.kinds[row]
             size += first.stops[row] - first.starts[row]
         else:
             keys[i], kinds[i] = second.keys[row - border], second.kinds[row - border]
             size += second.stops[row - border] - second.starts[row - border]
-        stops[i] = size
+        ends[i + 1] = size
     data = np.empty(size, np.uint8)
     ours, theirs = first.data, second.data
     for i in range(len(rows) if size else 0):
-        start = first.starts[rows[i]] if rows[i] < border else second.starts[rows[i] - border]
-        stop = start + stops[i] - starts[i]
         if rows[i] < border:
-            _copy(ours, start, stop, data, starts[i])
+            copy_bytes(ours, first.starts[rows[i]], ends[i + 1] - ends[i], data, ends[i])
         else:
-            _copy(theirs, start, stop, data, starts[i])
-    return keys, kinds, starts, stops, data
+            copy_bytes(
+                theirs, second.starts[rows[i] - border], ends[i + 1] - ends[i], data, ends[i]
+            )
+    return keys, kinds, ends, data
 
 
 @kernel
@@ -151,7 +167,8 @@ def contents_of(column: Spans) -> tuple[Keys, Ints, Ints, Bytes]:
     data, place = np.empty(size, np.uint8), 0
     for i in range(len(keys) if size else 0):
         if kinds[i] >= FIRST_BYTE_KIND:
-            place = _copy(source, starts[i], stops[i], data, place)
+            copy_bytes(source, starts[i], stops[i] - starts[i], data, place)
+            place += stops[i] - starts[i]
     return bare[:bares], words[:worded], lengths[:spanned], data
 
 

@@ -2,6 +2,7 @@
 
 from beam_fk.sketches._toolkit.arrays import INT64_MAX, Bools, Bytes, Floats, Ints, Keys, frozen
 from beam_fk.sketches._toolkit.coins import draw, toss, toss_each, uniform
+from beam_fk.sketches._toolkit.copying import append_bytes, copy_bytes
 from beam_fk.sketches._toolkit.format import VERSION, Reader, Writer, damaged, require
 from beam_fk.sketches._toolkit.hashing import (
     derive,
@@ -25,7 +26,9 @@ __all__ = [
     "Keys",
     "Reader",
     "Writer",
+    "append_bytes",
     "bare_kernel",
+    "copy_bytes",
     "damaged",
     "derive",
     "draw",

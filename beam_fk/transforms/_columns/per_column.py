@@ -172,7 +172,7 @@ class _SplitColumns:
             labels, owners = selected.labels(own)
             if not selected.rows:
                 continue
-            keys, stamps = labels.keys.tolist(), None
+            keys, stamps = labels.key_list(), None
             for rows in selected.grouped(labels, owners, self._any_order):
                 if stamps is None and places:
                     stamps = [_stamp(latest[slot]) for slot in labels.runs.first.tolist()]

@@ -142,7 +142,7 @@ class _Split(LeanDoFn):
         if self._timing is not None and (times := selected.times()) is not None:
             yield self._timing.tallies(times, runs := self._timing.runs(times))
         labels, owners = selected.labels(runs)
-        grouping, keys = grouping_of(owners, labels), labels.keys.tolist()
+        grouping, keys = grouping_of(owners, labels), labels.key_list()
         self._joins |= self._may_join and len(keys) > max(_MANY_BATCHES, frame.rows // _TINY_ROWS)
         if runs is not None and times is not None:
             stamps = last_times(times, grouping)

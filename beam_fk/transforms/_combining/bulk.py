@@ -1,6 +1,6 @@
 """Builds the sketches of bounded input as tables of many groups, with no object for each.
 
-    elements -> Count -> ledgers -> Deal -> Group -> Merge -> GroupTables
+    elements -> Count -> packets -> Deal -> Group -> Merge -> GroupTables
 
 A trigger would see a bucket of keys where it should see one key. So this serves only where every
 window fires once, and there the windows are just numbers in the table.
@@ -20,15 +20,26 @@ from apache_beam.utils.timestamp import MIN_TIMESTAMP
 from apache_beam.utils.windowed_value import WindowedValue
 
 from beam_fk._frames import Survey
-from beam_fk.sketches._groups import GroupedRows, GroupTable, Ledger, Runs, Tallier, WindowGrid
+from beam_fk.sketches._core import Parameters
+from beam_fk.sketches._groups import (
+    GroupedRows,
+    GroupTable,
+    Ledger,
+    Packet,
+    Runs,
+    Tallier,
+    WindowGrid,
+    opened,
+    packed,
+)
 from beam_fk.transforms._combining.buffering import Outputs, buffering, placed, rows_at_once
 from beam_fk.transforms._common import MOST_VALUE_BYTES, Allowance, LeanDoFn, Recipe, dumps, metrics
 from beam_fk.transforms._windows import Rewindow, waits_for_watermark
 
-# A piece is under twice this, and so under the 8 MiB that any runner takes.
-_PIECE_BYTES, _LEAST_PIECE_BYTES = 3 << 20, 1 << 16
+# A packet is under twice this, and so under the 8 MiB that any runner takes.
+_PACKET_BYTES, _LEAST_PACKET_BYTES = 3 << 20, 1 << 16
 # Buckets are this small, to share out the work, until there are this many. Then they grow to
-# the larger size, since every piece is dealt to every bucket.
+# the larger size, since every packet is dealt to every bucket.
 _SMALL_BUCKET_BYTES, _MANY_BUCKETS, _LARGE_BUCKET_BYTES = 6 << 20, 256, 32 << 20
 # A merge takes about this many times the memory of what is merged.
 _MERGE_FACTOR = 4
@@ -91,47 +102,47 @@ def count_in_bulk(
         timed: the intake finds the windows in the rows, and those of the elements do not matter.
     """
     place_of = None if timed or grid is None else functools.partial(_run_of, grid)
-    count = functools.partial(_Count, intake, recipe)
+    count = functools.partial(_Count, intake, recipe, grid)
     fn = buffering(count, None if single else intake.rows_in, place_of)
     # The earliest time holds the watermark back, for the answers that go to earlier windows.
     combiner = None if grid is None else window.TimestampCombiner.OUTPUT_AT_EARLIEST
     windowing = beam.Windowing(window.GlobalWindows(), timestamp_combiner=combiner)
-    counting = Rewindow(fn, windowing).with_output_types(Ledger)
-    ledgers, notes = pcoll | "Count" >> counting.with_outputs(_NOTES, main="ledgers")
+    counting = Rewindow(fn, windowing).with_output_types(Packet)
+    packets, notes = pcoll | "Count" >> counting.with_outputs(_NOTES, main="packets")
     # BundleBasedDirectRunner mixes up the outputs of a step if one of them is a side input.
     notes |= "Notes" >> beam.Map(lambda note: note)
-    deal = beam.ParDo(_Deal(intake, grid), beam.pvalue.AsIter(notes))
+    deal = beam.ParDo(_Deal(intake, recipe, grid), beam.pvalue.AsIter(notes))
     return (
-        ledgers
-        | "Deal" >> deal.with_output_types(tuple[int, Ledger])
+        packets
+        | "Deal" >> deal.with_output_types(tuple[int, Packet])
         | "Group" >> beam.GroupByKey()
         | "Merge" >> beam.ParDo(_MergeBucket(recipe, grid)).with_output_types(GroupTable)
     )
 
 
 class _TableCoder(coders.Coder):
-    def __init__(self, kind: type = Ledger) -> None:
+    def __init__(self, kind: type = Packet) -> None:
         self._kind = kind
 
     @classmethod
     def from_type_hint(cls, kind: type, registry: object) -> "_TableCoder":
         return cls(kind)
 
-    def encode(self, table: Ledger | GroupTable) -> bytes:
+    def encode(self, table: Packet | GroupTable) -> bytes:
         return dumps(table)
 
-    def decode(self, data: bytes) -> Ledger | GroupTable:
+    def decode(self, data: bytes) -> Packet | GroupTable:
         return pickle.loads(data)
 
-    def estimate_size(self, table: Ledger | GroupTable) -> int:
+    def estimate_size(self, table: Packet | GroupTable) -> int:
         """Beam samples sizes for its counters; by default it would encode to measure."""
-        return table.groups.row_bytes
+        return table.nbytes if isinstance(table, Packet) else table.groups.row_bytes
 
     def to_type_hint(self) -> type:
         return self._kind
 
 
-coders.registry.register_coder(Ledger, _TableCoder)
+coders.registry.register_coder(Packet, _TableCoder)
 coders.registry.register_coder(GroupTable, _TableCoder)
 
 
@@ -150,10 +161,13 @@ def _run_of(grid: WindowGrid, element: WindowedValue) -> tuple[int, int]:
 
 
 class _Count:
-    """Yields ledgers, and at the end a note of their size and of the columns seen."""
+    """Yields packets, and at the end a note of their size and of the columns seen."""
 
-    def __init__(self, intake: Intake, recipe: Recipe, allowance: Allowance) -> None:
+    def __init__(
+        self, intake: Intake, recipe: Recipe, grid: WindowGrid | None, allowance: Allowance
+    ) -> None:
         self._intake, self._sheds, self._allowance = intake, recipe.sheds, allowance
+        self._grid = grid
         self._tallier, self._survey, self._bytes = Tallier(recipe.parameters, _SLACK), Survey(), 0
 
     def take(self, elements: list[Any], places: list[tuple[int, int]]) -> Outputs:
@@ -176,46 +190,27 @@ class _Count:
         if (ledger := self._tallier.drain()) is None:
             return
         if self._sheds:
-            ledger = Ledger(ledger.labels, ledger.groups.without_values_over(_PIECE_BYTES))
-        # A label is here once for each ledger, but in its bucket only once.
-        self._bytes += ledger.groups.nbytes
-        for piece in ledger.pieces(
-            min(_PIECE_BYTES, self._allowance.share // 8 + _LEAST_PIECE_BYTES)
-        ):
-            yield placed(piece, MIN_TIMESTAMP, _GLOBAL)
+            ledger = Ledger(ledger.labels, ledger.groups.without_values_over(_PACKET_BYTES))
+        most = min(_PACKET_BYTES, self._allowance.share // 8 + _LEAST_PACKET_BYTES)
+        for packet in packed(ledger, self._grid, most):
+            self._bytes += packet.opened_bytes
+            yield placed(packet, MIN_TIMESTAMP, _GLOBAL)
 
 
 class _Deal(LeanDoFn):
-    """Sends each group to a bucket. Their number follows the size of all ledgers together."""
+    """Sends each group to a bucket. Their number follows the size of all packets together."""
 
-    def __init__(self, intake: Intake, grid: WindowGrid | None) -> None:
-        self._intake, self._grid = intake, grid
+    def __init__(self, intake: Intake, recipe: Recipe, grid: WindowGrid | None) -> None:
+        self._intake, self._recipe, self._grid = intake, recipe, grid
         self._plan: tuple[int, list[str] | None] | None = None
 
-    def start_bundle(self) -> None:
-        self._allowance, self._bytes = Allowance(), 0
-        self._held: list[Ledger] = []
-
-    def process(self, ledger: Ledger, notes: Iterable[tuple[int, Survey]]) -> Iterator[Any]:
-        _, columns = self._plan = self._plan or self._planned(notes)
-        for part in [ledger] if columns is None else ledger.completed(columns):
-            self._held.append(part)
-            self._bytes += part.nbytes
-            # Each deal makes a piece for every bucket, so it should deal as much as it can.
-            if self._bytes > self._allowance.share // 3:
-                yield from self._dealt()
-
-    def finish_bundle(self) -> Iterator[WindowedValue]:
-        yield from self._dealt()
-        self._allowance.leave()
-
-    def _dealt(self) -> Iterator[WindowedValue]:
-        if not self._held or self._plan is None:
-            return
-        whole, self._held, self._bytes = Ledger.concat(self._held), [], 0
-        for bucket, dealt in whole.dealt(self._plan[0], self._grid):
-            for piece in dealt.pieces(_PIECE_BYTES):
-                yield placed((bucket, piece), MIN_TIMESTAMP, _GLOBAL)
+    def process(self, packet: Packet, notes: Iterable[tuple[int, Survey]]) -> Iterator[Any]:
+        buckets, columns = self._plan = self._plan or self._planned(notes)
+        parts: Iterable[Packet] = [packet]
+        if columns is not None:
+            parts = packet.completed(columns, self._recipe.parameters, self._grid, _PACKET_BYTES)
+        for part in parts:
+            yield from part.dealt(buckets)
 
     def _planned(self, notes: Iterable[tuple[int, Survey]]) -> tuple[int, list[str] | None]:
         size, survey = 0, Survey()
@@ -231,15 +226,41 @@ class _MergeBucket(LeanDoFn):
         self._recipe, self._grid = recipe, grid
 
     def process(self, bucket: Any) -> Iterator[GroupTable]:
-        most = MOST_VALUE_BYTES if self._recipe.sheds else None
+        most, parameters = MOST_VALUE_BYTES if self._recipe.sheds else None, self._recipe.parameters
         # Where many threads share the memory, a bucket is merged and answered in parts.
         allowance = Allowance()
-        parts = min(2 * _MERGE_FACTOR * _SMALL_BUCKET_BYTES // allowance.share + 1, 8)
-        talliers = [Tallier(self._recipe.parameters, most_value_bytes=most) for _ in range(parts)]
-        for ledger in bucket[1]:
-            for part, dealt in ledger.dealt(parts, self._grid, again=True):
-                talliers[part].add(dealt)
-        for tallier in talliers:
-            if (whole := tallier.drain()) is not None:
+        count = min(_MERGE_FACTOR * _SMALL_BUCKET_BYTES // allowance.share + 1, 8)
+        parts = [_Part(parameters, most, allowance) for _ in range(count)]
+        for packet in bucket[1]:
+            for part, dealt in packet.divided(count):
+                parts[part].add(dealt)
+        while parts:
+            if (whole := parts.pop().merged()) is not None:
                 yield from whole.tables(self._grid)
         allowance.leave()
+
+
+class _Part:
+    """Packets stay shut while they are few, since they are several times smaller so."""
+
+    def __init__(self, parameters: Parameters, most: int | None, allowance: Allowance) -> None:
+        self._tallier = Tallier(parameters, most_value_bytes=most)
+        self._parameters, self._allowance = parameters, allowance
+        self._waiting: list[Packet] = []
+        self._bytes = 0
+
+    def add(self, packet: Packet) -> None:
+        self._waiting.append(packet)
+        self._bytes += packet.opened_bytes
+        if self._bytes > max(self._allowance.share // 3, self._tallier.nbytes):
+            self._open()
+            self._tallier.merge()
+
+    def merged(self) -> Ledger | None:
+        self._open()
+        return self._tallier.drain()
+
+    def _open(self) -> None:
+        if self._waiting:
+            self._tallier.add(opened(self._waiting, self._parameters))
+        self._waiting, self._bytes = [], 0

@@ -15,7 +15,6 @@ from beam_fk.sketches._groups import (
     GroupedRows,
     Groups,
     Labels,
-    Ledger,
     SmallAnswers,
     Tallier,
     WindowGrid,
@@ -23,6 +22,8 @@ from beam_fk.sketches._groups import (
     encode_groups,
     figures_of,
     grouping_of,
+    opened,
+    packed,
 )
 from beam_fk.sketches._items import column_of
 
@@ -106,7 +107,7 @@ def test_rows_become_sketches_when_they_outgrow_the_exact_counts():
     weights = rng.integers(-1, 4, 6000)
     ledger = tallied(keys, items, weights).merged()
     assert len(ledger) == len(set(keys)) > len(ledger.groups.large) > 2
-    for group, key in enumerate(ledger.labels.keys.tolist()):
+    for group, key in enumerate(ledger.labels.key_list()):
         rows = [row for row, each in enumerate(keys) if each == key]
         expected, found = (
             sketch_of([items[r] for r in rows], weights[rows]),
@@ -132,12 +133,13 @@ def test_windows_are_unfolded_from_their_slices(grid):
     times, keys = rng.integers(-300, 300, 400), rng.integers(2, size=400).tolist()
     ledger = tallied(keys, list(range(400)), runs=grid.runs(times))
     buckets = {}
-    for bucket, part in ledger.dealt(3, grid):
-        buckets.setdefault(bucket, []).append(part)
+    for packet in packed(ledger, grid, 1000):
+        for bucket, part in packet.dealt(3):
+            buckets.setdefault(bucket, []).append(part)
     found = [
         ((table.keys[g], table.starts[g]), set(table.groups.sketch(g).support()))
         for parts in buckets.values()
-        for table in Ledger.concat(parts).merged().tables(grid)
+        for table in opened(parts, PARAMETERS).merged().tables(grid)
         for g in range(len(table.groups))
     ]
     expected = {}
@@ -151,9 +153,9 @@ def test_long_values_are_cut_into_pieces_that_merge_again():
     items = [f"{n % 70:0500}" for n in range(100)] + [None, "short"]
     keys, weights = ["a"] * 90 + ["b"] * 12, np.array([2, -1] * 51)
     ledger = tallied(keys, items, weights)
-    pieces = list(ledger.pieces(4000))
+    pieces = list(packed(ledger, None, 4000))
     assert max(len(pickle.dumps(piece)) for piece in pieces) < 9000
-    whole = Ledger.concat(pieces).merged()
+    whole = opened(pieces, PARAMETERS).merged()
     assert encode_groups(whole.groups) == encode_groups(ledger.groups)
 
 
