@@ -4,7 +4,7 @@ from beam_fk.cli._answers.answers import Answers, Outcome, Verdicts
 from beam_fk.cli._answers.columns import Coded, Window
 from beam_fk.cli._answers.comparisons import compare
 from beam_fk.cli._answers.digest import Digest, Section, digest_comparison, digest_profile
-from beam_fk.cli._answers.profiles import check_answerable, profile
+from beam_fk.cli._answers.profiles import check_answerable, profile, profile_asked, rows_of
 
 __all__ = [
     "Answers",
@@ -19,4 +19,6 @@ __all__ = [
     "digest_comparison",
     "digest_profile",
     "profile",
+    "profile_asked",
+    "rows_of",
 ]

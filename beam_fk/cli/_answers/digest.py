@@ -47,7 +47,7 @@ def digest_profile(answers: Answers, shelf: Shelf, questions: Questions) -> Dige
         Section(windows, rank_curve(whole.sketch))
         for (_, windows), whole in zip(parts, wholes, strict=True)
     ]
-    overall = profile(wholes.tables(), shelf.booleans, questions, answers.key_name)
+    overall = profile(shelf._replace(records=wholes), questions, answers.key_name)
     layout = [list(dict.fromkeys([*overall.layout[0], figures.DUPLICATES]))]
     worst = [_worst(verdicts, chosen) for verdicts in answers.verdicts]
     return Digest(dataclasses.replace(overall, layout=layout, verdicts=worst), sections, left_out)

@@ -1,7 +1,7 @@
 """The answers of `profile` and `query`."""
 
 import dataclasses
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from beam_fk.cli._answers.asking import ask, can_give
 from beam_fk.cli._answers.columns import Coded, Lists, integers
 from beam_fk.cli._messages import UsageError
 from beam_fk.cli._settings import Figure, Questions, figures
-from beam_fk.cli._sketches import restored
+from beam_fk.cli._sketches import Asked, Shelf, restored
 from beam_fk.sketches import Sketch
 from beam_fk.sketches._core import DEFAULT_MOMENTS, Body, Parameters
 from beam_fk.sketches._groups import Estimates, Groups, GroupTable, figures_of
@@ -31,20 +31,31 @@ def check_answerable(empty: Sketch, questions: Questions) -> None:
             )
 
 
-def profile(
-    tables: Iterable[GroupTable],
-    booleans: Booleans,
-    questions: Questions,
-    key_name: str | None = None,
-) -> Answers:
+def profile(shelf: Shelf, questions: Questions, key_name: str | None = None) -> Answers:
     """Give each sketch a row, in their order."""
-    parts = [_rows(table, booleans, questions) for table in tables]
+    parts = [rows_of(questions, table) for table in shelf.records.tables()]
+    return _finished(_joined(parts, questions), shelf.booleans, questions, key_name)
+
+
+def profile_asked(asked: Asked[Answers], questions: Questions, key_name: str | None) -> Answers:
+    """As `profile`, where `rows_of` has been applied already."""
+    answers = _joined(asked.replies, questions).take(asked.order)
+    return _finished(answers, asked.shelf.booleans, questions, key_name)
+
+
+def _joined(parts: Sequence[Answers], questions: Questions) -> Answers:
     nothing = np.empty(0, object)
     empty = GroupTable(nothing, nothing, None, None, Groups.of([]))
-    answers = Answers.concat(parts or [_rows(empty, booleans, questions)])
+    return Answers.concat(parts or [rows_of(questions, empty)])
+
+
+def _finished(
+    answers: Answers, booleans: Booleans, questions: Questions, key_name: str | None
+) -> Answers:
+    lists = _with_booleans(answers.lists, answers.columns, booleans)
     moments = map(figures.moment, answers.powers)
     layout = [[figures.COUNT, figures.MISSING, *moments, figures.SKEW, figures.ENTROPY]]
-    answers = dataclasses.replace(answers, key_name=key_name, layout=layout)
+    answers = dataclasses.replace(answers, lists=lists, key_name=key_name, layout=layout)
     return verdicts.judged(answers, questions.requirements, [figures.DISTINCT])
 
 
@@ -61,7 +72,8 @@ def _powers(parameters: Sequence[Parameters], questions: Questions) -> list[floa
     return list(dict.fromkeys(questions.powers or suited))
 
 
-def _rows(table: GroupTable, booleans: Booleans, questions: Questions) -> Answers:
+def rows_of(questions: Questions, table: GroupTable) -> Answers:
+    """Ask some sketches. The rows have no layout or verdicts yet, and show booleans as numbers."""
     groups, parameters = table.groups, Coded(*table.groups.parameter_codes())
     powers = _powers(parameters.values, questions)
     required = verdicts.needed(questions.requirements)
@@ -85,7 +97,7 @@ def _rows(table: GroupTable, booleans: Booleans, questions: Questions) -> Answer
         windows=_windows(table),
         parameters=parameters,
         figures=estimates,
-        lists=_with_booleans(lists, names, booleans),
+        lists=lists,
         signed=found.signed & ~estimates[figures.ENTROPY].known & found.ranked,
         sizes=found.size,
         powers=powers,
@@ -107,7 +119,7 @@ def _windows(table: GroupTable) -> Coded:
 
 def _with_booleans(lists: Lists, names: Coded, booleans: Booleans) -> Lists:
     """Give the columns that held booleans values of their own, which no number shares."""
-    places = Coded.of(frozenset(booleans.get(name, ())) for name in names.values)
+    places = Coded.of(frozenset(booleans.get(name, ())) for (name,) in names.values)
     if not any(places.values):
         return lists
     codes, values = lists.items.codes.copy(), list(lists.items.values)

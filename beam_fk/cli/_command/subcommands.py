@@ -4,6 +4,8 @@ Every answer is worked out before anything is written, so that a failure prints 
 replaces nothing.
 """
 
+import functools
+
 from beam_fk.cli import _answers, _output, _sketches
 from beam_fk.cli._answers import Answers, Outcome
 from beam_fk.cli._settings import CommandSettings, ProfileSettings, QuerySettings
@@ -27,21 +29,25 @@ def run(settings: CommandSettings) -> int:
 def _profile(settings: ProfileSettings) -> Answers:
     empty = _sketches.empty_sketch(settings)
     _answers.check_answerable(empty, settings.questions)
-    shelf = _sketches.sketch_data(
-        settings, empty, lambda paths: _output.check_outputs(settings.outputs, data_files=paths)
+    asked = _sketches.sketch_data(
+        settings,
+        empty,
+        lambda paths: _output.check_outputs(settings.outputs, data_files=paths),
+        functools.partial(_answers.rows_of, settings.questions),
     )
-    return _answer(shelf, settings, key_name=settings.by)
+    answers = _answers.profile_asked(asked, settings.questions, settings.by)
+    return _written(answers, asked.shelf, settings)
 
 
 def _query(settings: QuerySettings) -> Answers:
     paths = sketch_files(settings.files)
     _output.check_outputs(settings.outputs, sketch_files=paths)
-    return _answer(_sketches.open_shelf(paths, settings.window), settings, key_name=None)
+    shelf = _sketches.open_shelf(paths, settings.window)
+    return _written(_answers.profile(shelf, settings.questions), shelf, settings)
 
 
-def _answer(shelf: Shelf, settings: CommandSettings, key_name: str | None) -> Answers:
+def _written(answers: Answers, shelf: Shelf, settings: CommandSettings) -> Answers:
     questions, outputs = settings.questions, settings.outputs
-    answers = _answers.profile(shelf.records.tables(), shelf.booleans, questions, key_name)
     digest = _answers.digest_profile(answers, shelf, questions) if outputs.report else None
     page = digest and _output.page(settings.files, answers, digest)
     if outputs.save:

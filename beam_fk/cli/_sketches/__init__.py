@@ -6,9 +6,10 @@ Beam is imported only for a pipeline or a URL.
 from beam_fk.cli._sketches.booleans import restored
 from beam_fk.cli._sketches.fresh import empty_sketch, sketch_data
 from beam_fk.cli._sketches.pairs import Pair, pairs_in
-from beam_fk.cli._sketches.stored import Shelf, files_for, open_shelf, sketch_files
+from beam_fk.cli._sketches.stored import Asked, Shelf, files_for, open_shelf, sketch_files
 
 __all__ = [
+    "Asked",
     "Pair",
     "Shelf",
     "empty_sketch",

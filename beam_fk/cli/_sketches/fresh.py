@@ -5,9 +5,10 @@ from collections.abc import Callable, Sequence
 from beam_fk import sketches
 from beam_fk.cli._messages import UsageError
 from beam_fk.cli._settings import ProfileSettings
-from beam_fk.cli._sketches.stored import Shelf
+from beam_fk.cli._sketches.stored import Asked, Reply
 from beam_fk.sketches import Sketch
 from beam_fk.sketches._core import method_named
+from beam_fk.sketches._groups import GroupTable
 
 
 def empty_sketch(settings: ProfileSettings) -> Sketch:
@@ -28,9 +29,16 @@ def empty_sketch(settings: ProfileSettings) -> Sketch:
 
 
 def sketch_data(
-    settings: ProfileSettings, empty: Sketch, check_paths: Callable[[Sequence[str]], None]
-) -> Shelf:
-    """Make sketches like `empty`. `check_paths` sees the files before their rows are read."""
+    settings: ProfileSettings,
+    empty: Sketch,
+    check_paths: Callable[[Sequence[str]], None],
+    ask: Callable[[GroupTable], Reply],
+) -> Asked[Reply]:
+    """Make sketches like `empty`, and `ask` them in the workers.
+
+    `check_paths` sees the files before their rows are read. The shelf's records are blank, unless
+    some output needs the sketches themselves.
+    """
     from beam_fk.cli._sketches.pipeline import run_pipeline
 
-    return run_pipeline(settings, empty, check_paths)
+    return run_pipeline(settings, empty, check_paths, ask)

@@ -1,6 +1,9 @@
 """The Beam pipeline of `beam-fk profile`."""
 
+import dataclasses
+import functools
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import apache_beam as beam
 import pyarrow as pa
@@ -12,15 +15,24 @@ from beam_fk.cli._settings import ProfileSettings
 from beam_fk.cli._sketches import runner
 from beam_fk.cli._sketches.booleans import Sighting, booleans_in, sightings
 from beam_fk.cli._sketches.progress import progress_bar
-from beam_fk.cli._sketches.stored import Shelf
+from beam_fk.cli._sketches.stored import Asked, Reply, Shelf
 from beam_fk.sketches import Sketch
+from beam_fk.sketches._groups import Groups, GroupTable, objects
 from beam_fk.sketches._store import Records
+from beam_fk.transforms._common import LeanDoFn, lean_map
 from beam_fk.transforms._tables import ReadPlanned
+
+_BUCKET_FILE_BYTES, _MOST_BUCKETS = 2 << 20, 256
 
 
 def run_pipeline(
-    settings: ProfileSettings, empty: Sketch, check_paths: Callable[[Sequence[str]], None]
-) -> Shelf:
+    settings: ProfileSettings,
+    empty: Sketch,
+    check_paths: Callable[[Sequence[str]], None],
+    ask: Callable[[GroupTable], Reply],
+) -> Asked[Reply]:
+    blank = not (settings.outputs.save or settings.outputs.report)
+    reply = functools.partial(_reply, ask, blank)
     workers = settings.workers or runner.default_workers()
     options = runner.pipeline_options(settings.beam_flags, workers)
     with (
@@ -39,20 +51,23 @@ def run_pipeline(
         check_paths(planned.paths)
         pipeline = beam.Pipeline(options=options)
         tables, notices = pipeline | ReadPlanned(planned)
-        sketched = runner.unmeasured(tables) | "Sketch" >> _sketch(
-            planned, settings, empty, workers
+        # That runner holds a whole shuffle in memory, so a guess at its size can do no harm.
+        guess = min(planned.size // _BUCKET_FILE_BYTES + 1, _MOST_BUCKETS)
+        sketch = _sketch(planned, settings, empty, workers).in_bulk(
+            guess if runner.is_in_memory(options) else None
         )
-        records = sketched | "Store" >> beam.Map(Records.of_table)
+        sketched = runner.unmeasured(tables) | "Sketch" >> sketch
+        replies = sketched | "Ask" >> lean_map(reply, object)
         types = tables | "Types" >> beam.ParDo(_NewSightings()).with_input_types(object)
-        _ = (runner.unmeasured(records), notices, types) | runner.SendBack(folder)
+        _ = (runner.unmeasured(replies), notices, types) | runner.SendBack(folder)
         with progress_bar(planned.size, planned.progress):
             runner.finish(pipeline)
-        return _shelf(list(runner.received(folder)), planned, empty)
+        return _gathered(list(runner.received(folder)), planned, empty, reply)
 
 
 def _sketch(
     planned: Input, settings: ProfileSettings, empty: Sketch, workers: int
-) -> beam.PTransform:
+) -> "fk.Sketch.PerColumn":
     # Each shard costs a whole sketch, so they are only for when nothing else divides the work.
     divided = len(planned.columns) > 1 or planned.by or planned.time
     return fk.Sketch.PerColumn(
@@ -67,10 +82,21 @@ def _sketch(
         seed=empty.seed,
         shards=1 if divided else workers,
         shuffle=settings.shuffle,
-    ).in_bulk()
+    )
 
 
-class _NewSightings(beam.DoFn):
+def _reply(ask: Callable[[GroupTable], Reply], blank: bool, table: GroupTable) -> object:
+    records = Records.of_table(table, blank)
+    return _Replied(records, ask(table._replace(keys=objects(records.keys))))
+
+
+@dataclasses.dataclass
+class _Replied:
+    records: Records
+    reply: Any
+
+
+class _NewSightings(LeanDoFn):
     def start_bundle(self) -> None:
         self._seen: set[Sighting] = set()
 
@@ -80,12 +106,18 @@ class _NewSightings(beam.DoFn):
             yield new
 
 
-def _shelf(results: list[object], planned: Input, empty: Sketch) -> Shelf:
+def _gathered(
+    results: list[object], planned: Input, empty: Sketch, reply: Callable[[GroupTable], Any]
+) -> Asked[Any]:
     for line in summary([each for each in results if isinstance(each, Notice)]):
         tell(with_flags(line))
-    records = Records.concat(each for each in results if isinstance(each, Records))
-    if planned.by is None and planned.time is None:
-        for column in set(planned.columns).difference(records.columns):  # It had no rows.
-            records.append(column, None, None, empty.to_bytes())
+    parts = [each for each in results if isinstance(each, _Replied)]
+    rowless = set(planned.columns).difference(*(part.records.columns for part in parts))
+    if rowless and planned.by is None and planned.time is None:
+        labels = objects(list(rowless)), objects([None] * len(rowless))
+        parts.append(reply(GroupTable(*labels, None, None, Groups.of([empty] * len(rowless)))))
+    records = Records.concat(part.records for part in parts)
+    order = records.order(planned.columns)
     seen = frozenset().union(*(each for each in results if isinstance(each, frozenset)))
-    return Shelf(records.sorted(planned.columns), booleans_in(seen, planned.columns))
+    shelf = Shelf(records.take(order.tolist()), booleans_in(seen, planned.columns))
+    return Asked(shelf, [part.reply for part in parts], order)

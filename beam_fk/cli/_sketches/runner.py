@@ -27,6 +27,7 @@ from apache_beam.options.pipeline_options import (
 from apache_beam.runners.runner import PipelineState, create_runner
 
 from beam_fk.cli._messages import UsageError
+from beam_fk.transforms._common import LeanDoFn, lean_map
 
 _DEFAULT_RUNNER = "FnApiRunner"
 _TRY_PRISM_FIRST = ("direct", "switchingdirect", "testdirect", "interactive")
@@ -52,6 +53,10 @@ def pipeline_options(flags: Sequence[str], workers: int) -> PipelineOptions:
     if not any(flag.startswith("--direct_num_workers") for flag in flags):
         options.view_as(DirectOptions).direct_num_workers = workers
     return options
+
+
+def is_in_memory(options: PipelineOptions) -> bool:
+    return options.view_as(StandardOptions).runner == _DEFAULT_RUNNER
 
 
 def _checked(flags: Sequence[str]) -> PipelineOptions:
@@ -141,12 +146,14 @@ class SendBack(beam.PTransform):
             for index, collection in enumerate(collections)
         ]
         # With one element of its own, so that there is a list even of no files.
-        blank = collections[0].pipeline | beam.Impulse() | "Blank" >> beam.Map(_blank)
+        blank = (
+            collections[0].pipeline | beam.Impulse() | "Blank" >> lean_map(_blank, tuple[int, str])
+        )
         listed = [*names, blank] | beam.Flatten() | "Names" >> beam.GroupByKey()
-        return listed | "List" >> beam.Map(_write_list, self._folder)
+        return listed | "List" >> lean_map(_write_list, object, self._folder)
 
 
-class _Write(beam.DoFn):
+class _Write(LeanDoFn):
     def __init__(self, folder: str) -> None:
         self._folder = folder
 

@@ -2,9 +2,12 @@
 
 import datetime
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 from beam_fk.sketches._store import LOCAL, Booleans, Files, Records, match_files, roll_up
+from beam_fk.sketches._toolkit import Ints
+
+Reply = TypeVar("Reply")
 
 
 class Shelf(NamedTuple):
@@ -12,6 +15,14 @@ class Shelf(NamedTuple):
 
     records: Records
     booleans: Booleans
+
+
+class Asked(NamedTuple, Generic[Reply]):
+    """What was made of tables of sketches. Row i of the shelf is row `order[i]` of them in turn."""
+
+    shelf: Shelf
+    replies: list[Reply]
+    order: Ints
 
 
 def files_for(paths: Sequence[str]) -> Files:

@@ -1,5 +1,6 @@
 """The table of methods, and the refusals that name the methods that would do."""
 
+import copyreg
 import functools
 import importlib
 from collections.abc import Callable
@@ -22,6 +23,10 @@ def method_named(name: str) -> Method:
     if not isinstance(name, str) or name not in METHODS:
         raise ValueError(f"there is no method {name!r}; choose one of {', '.join(METHODS)}")
     return _load(METHODS[name])
+
+
+# A method holds functions, and there is one of each, so it is pickled as its name.
+copyreg.pickle(Method, lambda method: (method_named, (method.name,)))
 
 
 @functools.cache

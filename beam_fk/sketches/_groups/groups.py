@@ -231,8 +231,7 @@ class Groups:
         self.items.write(writer := Writer(compress=False))
         numbers = tuple(map(narrow, (self.sizes, self.missing, self.mass)))
         large = {group: Sketch(body) for group, body in self.large.items()}
-        method, *arguments = self.parameters
-        return _unpickled, ((method.name, *arguments), writer.data, numbers, large)
+        return _unpickled, (self.parameters, writer.data, numbers, large)
 
 
 def occupied_by(body: Body) -> int:
@@ -240,13 +239,16 @@ def occupied_by(body: Body) -> int:
 
 
 def _unpickled(
-    arguments: tuple, rows: bytearray, numbers: tuple[np.ndarray, ...], large: dict[int, Sketch]
+    parameters: Parameters,
+    rows: bytearray,
+    numbers: tuple[np.ndarray, ...],
+    large: dict[int, Sketch],
 ) -> Groups:
     sizes, missing, mass = (each.astype(np.int64) for each in numbers)
     items = Batch.read(Reader(memoryview(rows)), INT64_MAX)
     bodies = {group: sketch.internal for group, sketch in large.items()}
     items = Batch(items.column.lean(), items.weights)
-    return Groups(parameters_of(*arguments), offsets_of(sizes), items, missing, mass, bodies)
+    return Groups(parameters, offsets_of(sizes), items, missing, mass, bodies)
 
 
 def _tallied(batch: Batch, grouping: Grouping, raw: bool) -> tuple[Ints, Batch, Ints, Ints]:

@@ -3,7 +3,7 @@
 import dataclasses
 import datetime as dt
 import itertools
-from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence, Set
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -60,12 +60,13 @@ class Records:
         return packed
 
     @classmethod
-    def of_table(cls, table: GroupTable) -> Self:
+    def of_table(cls, table: GroupTable, blank: bool = False) -> Self:
+        """`blank` records have their labels, and no bytes for their sketches."""
         spans: list[Span | None] = [None] * len(table.keys)
         if table.starts is not None and table.ends is not None:
             spans = list(zip(table.starts.tolist(), table.ends.tolist(), strict=True))
-        keys, sketches = list(map(plain, table.keys)), encode_groups(table.groups).to_pylist()
-        return cls(table.columns.tolist(), keys, spans, sketches)
+        sketches = [b""] * len(spans) if blank else encode_groups(table.groups).to_pylist()
+        return cls(table.columns.tolist(), list(map(plain, table.keys)), spans, sketches)
 
     @classmethod
     def concat(cls, parts: Iterable["Records"]) -> Self:
@@ -110,15 +111,19 @@ class Records:
         fields: list[list[Any]] = [self.columns, self.keys, self.spans, self.sketches]
         return Records(*([field[row] for row in rows] for field in fields))
 
-    def sorted(self, columns: Sequence[str | None] = ()) -> "Records":
+    def order(self, columns: Sequence[str | None] = ()) -> Ints:
         """Order by column (those given, then the others as they come), by key and by time."""
         orders: list[Iterable[Any]] = [
             [*sorted(filter(None, set(self.spans))), None],
-            sorted(dict.fromkeys(self.keys), key=key_order),
+            _sorted_keys(dict.fromkeys(self.keys)),
             dict.fromkeys([*columns, *self.columns]),
         ]
         fields: list[list[Any]] = [self.spans, self.keys, self.columns]
-        return self.take(np.lexsort(list(map(_ranks, fields, orders))).tolist())
+        return np.lexsort(list(map(_ranks, fields, orders)))
+
+
+def _sorted_keys(keys: Collection[Any]) -> list[Any]:
+    return sorted(keys, key=None if set(map(type, keys)) == {int} else key_order)
 
 
 def _ranks(values: list[Any], order: Iterable[Any]) -> Ints:

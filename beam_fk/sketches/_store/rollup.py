@@ -45,7 +45,8 @@ def roll_up(
             booleans[column] = places & booleans.get(column, places)
     if window is not None and overlapping(filter(None, stored)):
         _refuse_overlap(paths, window, files)
-    return totals.finish().sorted(), booleans
+    records = totals.finish()
+    return records.take(records.order().tolist()), booleans
 
 
 def merged(parts: Iterable[Records]) -> Records:

@@ -33,7 +33,15 @@ from beam_fk.sketches._groups import (
     packed,
 )
 from beam_fk.transforms._combining.buffering import Outputs, buffering, placed, rows_at_once
-from beam_fk.transforms._common import MOST_VALUE_BYTES, Allowance, LeanDoFn, Recipe, dumps, metrics
+from beam_fk.transforms._common import (
+    MOST_VALUE_BYTES,
+    Allowance,
+    LeanDoFn,
+    Recipe,
+    dumps,
+    lean_map,
+    metrics,
+)
 from beam_fk.transforms._windows import Rewindow, waits_for_watermark
 
 # A packet is under twice this, and so under the 8 MiB that any runner takes.
@@ -47,6 +55,9 @@ _MERGE_FACTOR = 4
 _SLACK = 4
 _NOTES = "notes"
 _GLOBAL = (window.GlobalWindow(),)
+
+# The number of buckets, and the columns to keep if not all.
+_Plan = tuple[int, list[str] | None]
 
 
 class Intake(Protocol):
@@ -94,12 +105,15 @@ def count_in_bulk(
     *,
     single: bool = False,
     timed: bool = False,
+    buckets: int | None = None,
 ) -> beam.PCollection:
     """Return `GroupTable`s in the global window.
 
     Args:
         single: each element is one row.
         timed: the intake finds the windows in the rows, and those of the elements do not matter.
+        buckets: how many. This spares the runner a copy of all packets, but the intake's columns
+            must be named, and are not checked.
     """
     place_of = None if timed or grid is None else functools.partial(_run_of, grid)
     count = functools.partial(_Count, intake, recipe, grid)
@@ -109,9 +123,12 @@ def count_in_bulk(
     windowing = beam.Windowing(window.GlobalWindows(), timestamp_combiner=combiner)
     counting = Rewindow(fn, windowing).with_output_types(Packet)
     packets, notes = pcoll | "Count" >> counting.with_outputs(_NOTES, main="packets")
-    # BundleBasedDirectRunner mixes up the outputs of a step if one of them is a side input.
-    notes |= "Notes" >> beam.Map(lambda note: note)
-    deal = beam.ParDo(_Deal(intake, recipe, grid), beam.pvalue.AsIter(notes))
+    if buckets is None:
+        # BundleBasedDirectRunner mixes up the outputs of a step if one of them is a side input.
+        notes |= "Notes" >> lean_map(_itself, Any)
+        deal = beam.ParDo(_Deal(intake, recipe, grid), beam.pvalue.AsIter(notes))
+    else:
+        deal = beam.ParDo(_Deal(intake, recipe, grid, (buckets, None)), ())
     return (
         packets
         | "Deal" >> deal.with_output_types(tuple[int, Packet])
@@ -144,6 +161,10 @@ class _TableCoder(coders.Coder):
 
 coders.registry.register_coder(Packet, _TableCoder)
 coders.registry.register_coder(GroupTable, _TableCoder)
+
+
+def _itself(note: object) -> object:
+    return note
 
 
 def _run_of(grid: WindowGrid, element: WindowedValue) -> tuple[int, int]:
@@ -200,9 +221,10 @@ class _Count:
 class _Deal(LeanDoFn):
     """Sends each group to a bucket. Their number follows the size of all packets together."""
 
-    def __init__(self, intake: Intake, recipe: Recipe, grid: WindowGrid | None) -> None:
-        self._intake, self._recipe, self._grid = intake, recipe, grid
-        self._plan: tuple[int, list[str] | None] | None = None
+    def __init__(
+        self, intake: Intake, recipe: Recipe, grid: WindowGrid | None, plan: _Plan | None = None
+    ) -> None:
+        self._intake, self._recipe, self._grid, self._plan = intake, recipe, grid, plan
 
     def process(self, packet: Packet, notes: Iterable[tuple[int, Survey]]) -> Iterator[Any]:
         buckets, columns = self._plan = self._plan or self._planned(notes)
@@ -212,7 +234,7 @@ class _Deal(LeanDoFn):
         for part in parts:
             yield from part.dealt(buckets)
 
-    def _planned(self, notes: Iterable[tuple[int, Survey]]) -> tuple[int, list[str] | None]:
+    def _planned(self, notes: Iterable[tuple[int, Survey]]) -> _Plan:
         size, survey = 0, Survey()
         for more, seen in notes:
             size += more

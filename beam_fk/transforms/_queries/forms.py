@@ -187,7 +187,9 @@ class ColumnQuery(Query):
         answers = super()._answers(self._pairs(rows))
         return answers | "NameColumns" >> lean_map(_named, hint)
 
-    def _tables(self, rows: beam.PCollection) -> beam.PCollection | None:
+    def _tables(
+        self, rows: beam.PCollection, buckets: int | None = None
+    ) -> beam.PCollection | None:
         """Return `GroupTable`s, if this input may be counted in bulk."""
         windowing = self._into or rows.windowing
         if not self._merges or self._ask.recount or not suits_bulk(rows, windowing):
@@ -196,14 +198,16 @@ class ColumnQuery(Query):
             rows |= "Window" >> beam.WindowInto(windowing.windowfn)
         grid = grid_of(windowing.windowfn)
         intake = ColumnIntake(self._selection, grid)
-        return count_in_bulk(rows, intake, self._recipe, grid, timed=self.time is not None)
+        return count_in_bulk(
+            rows, intake, self._recipe, grid, timed=self.time is not None, buckets=buckets
+        )
 
     def _pairs(self, rows: beam.PCollection) -> beam.PCollection:
         any_order = self._recipe.kind.linear
         return split_columns(rows, self._selection, self._into, self._period, any_order)
 
-    def _all_tables(self, rows: beam.PCollection) -> beam.PCollection:
-        tables = self._tables(rows)
+    def _all_tables(self, rows: beam.PCollection, buckets: int | None) -> beam.PCollection:
+        tables = self._tables(rows, buckets)
         return to_tables(self._sketches(self._pairs(rows))) if tables is None else tables
 
 

@@ -256,6 +256,6 @@ class Sketch(Forms):
 
         p: float | None = None
 
-        def in_bulk(self) -> beam.PTransform:
+        def in_bulk(self, buckets: int | None) -> beam.PTransform:
             """For beam-fk's own command: the sketches as `GroupTable`s in the global window."""
-            return self.label >> beam.ptransform_fn(lambda rows: self._all_tables(rows))()
+            return self.label >> beam.ptransform_fn(lambda rows: self._all_tables(rows, buckets))()

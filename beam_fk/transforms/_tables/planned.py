@@ -9,6 +9,7 @@ from apache_beam.pvalue import PBegin, TaggedOutput
 from apache_beam.typehints.decorators import IOTypeHints
 
 from beam_fk._reading import Findings, Input, Notice, Piece, ReadProgress, read_piece
+from beam_fk.transforms._common import LeanDoFn
 
 _FINDINGS = "findings"
 
@@ -43,7 +44,7 @@ class ReadPlanned(beam.PTransform):
         return TablesAndNotices(read.tables, notices)
 
 
-class _Pieces(beam.DoFn):
+class _Pieces(LeanDoFn):
     def __init__(self, pieces: list[Piece]) -> None:
         self._pieces = pieces
 
@@ -51,7 +52,7 @@ class _Pieces(beam.DoFn):
         yield from enumerate(self._pieces)
 
 
-class _ReadPiece(beam.DoFn):
+class _ReadPiece(LeanDoFn):
     def __init__(self, progress: ReadProgress, skip_bad_rows: bool) -> None:
         self._progress, self._skip_bad_rows = progress, skip_bad_rows
 
@@ -61,7 +62,7 @@ class _ReadPiece(beam.DoFn):
         yield TaggedOutput(_FINDINGS, findings)
 
 
-class _Notices(beam.DoFn):
+class _Notices(LeanDoFn):
     def __init__(self, pieces: list[Piece], notes: list[tuple[str, str]]) -> None:
         self._pieces, self._notes = pieces, notes
 
