@@ -52,8 +52,11 @@ def rows_in(element: Any) -> int:
     return len(element) if is_table(type(element)) else 1
 
 
-def frames_of(elements: Sequence[Any], most_rows: int) -> Iterator[Frame]:
-    """Join rows, and small tables of one schema, and slice large tables. The order stays."""
+def frames_of(elements: Sequence[Any], most_rows: int, by_runs: bool = False) -> Iterator[Frame]:
+    """Join rows, and small tables of one schema, and slice large tables. The order stays.
+
+    With `by_runs`, a run-end encoded column is taken to have a row for each run.
+    """
     if any(map(is_table, set(map(type, elements)))):
         elements = list(map(_as_arrow, elements))
         runs = [list(run) for _, run in itertools.groupby(elements, _shape_of)]
@@ -62,7 +65,8 @@ def frames_of(elements: Sequence[Any], most_rows: int) -> Iterator[Frame]:
     for run in runs:
         if isinstance(run[0], pa.Table):
             table = pa.concat_tables(run) if len(run) > 1 else run[0]
-            for start, stop in _even_slices(table.num_rows, most_rows):
+            stretch = _rows_per_run(table) if by_runs else 1
+            for start, stop in _even_slices(table.num_rows, most_rows * stretch):
                 part = table if stop - start == table.num_rows else table.slice(start, stop - start)
                 yield Frame(stop - start, _IndexedFields(part.column_names, part.column))
         elif is_table(type(run[0])):
@@ -73,6 +77,13 @@ def frames_of(elements: Sequence[Any], most_rows: int) -> Iterator[Frame]:
         else:
             for start, stop in _even_slices(len(run), most_rows):
                 yield Frame(stop - start, _row_fields(run[start:stop]))
+
+
+def _rows_per_run(table: pa.Table) -> int:
+    if not all(map(pa.types.is_run_end_encoded, table.schema.types)):
+        return 1
+    runs = (sum(chunk.find_physical_length() for chunk in each.chunks) for each in table.columns)
+    return max(table.num_rows // max([1, *runs]), 1)
 
 
 def _even_slices(rows: int, most: int) -> Iterator[tuple[int, int]]:

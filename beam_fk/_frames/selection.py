@@ -67,6 +67,12 @@ class Selection:
     def auxiliary(self) -> list[str]:
         return [name for names in (self.by, self.weight, self.time) for name in _listed(names)]
 
+    @property
+    def each_alone(self) -> bool:
+        """Whether no column's rows need be matched with another's."""
+        plain = all(isinstance(names, str) for names in (self.columns or {}).values())
+        return plain and not self.auxiliary
+
     def counted(self, survey: Survey) -> list[str]:
         """Return the labels of the columns that get answers, given the survey of all rows."""
         if absent := survey.absent(self.named):

@@ -109,7 +109,7 @@ def profile(
         if options != _reading.ReadOptions(time_format=time_format):
             raise ValueError("format, delimiter and the like describe files, and data is no path")
         return profile_table(*_count(_elements(data), selection, parameters, grid), ps)
-    with _plan(data, selection, options) as planned:
+    with _plan(data, selection, options, parameters.method.linear) as planned:
         read = _as_read(selection, planned)
         counted = _count(planned.tables(), read, parameters, grid)
         for line in _reading.summary(planned.notices()):
@@ -157,7 +157,7 @@ def _joined(names: Names) -> str:
 
 
 def _plan(
-    paths: _reading.Paths, selection: Selection, options: _reading.ReadOptions
+    paths: _reading.Paths, selection: Selection, options: _reading.ReadOptions, any_order: bool
 ) -> "_reading.Input":
     return _reading.plan_input(
         paths,
@@ -166,6 +166,7 @@ def _plan(
         weight=selection.weight,
         time=selection.time,
         options=options,
+        any_order=any_order,
     )
 
 
@@ -189,7 +190,7 @@ def _count(
     tallier, survey = Tallier(parameters, most_value_bytes=_VALUE_BYTES), Survey()
     linear = parameters.method.linear
     for frame in itertools.chain.from_iterable(
-        frames_of(some, _ROWS) for some in _chunks(elements)
+        frames_of(some, _ROWS, linear and selection.each_alone) for some in _chunks(elements)
     ):
         for rows in Selected(selection, frame, survey).on_grid(grid, None, any_order=linear):
             tallier.add_rows(rows)

@@ -12,7 +12,8 @@ _TYPEWRITER = str.maketrans("‘’“”–—", "''\"\"--", "\0\u200b\ufeff")
 def lookalikes(columns: dict[str, pa.Array]) -> list[str]:
     """A remark if two of a column's first values differ only in spaces or in typography."""
     for name, array in itertools.islice(columns.items(), _COLUMNS):
-        if not pa.types.is_string(getattr(array.type, "value_type", array.type)):
+        array = array.values if pa.types.is_run_end_encoded(array.type) else array
+        if getattr(array.type, "value_type", array.type) not in (pa.string(), pa.large_string()):
             continue
         seen: dict[str, str] = {}
         for text in dict.fromkeys(array[:_ROWS].to_pylist()):

@@ -21,6 +21,8 @@ class Projection:
     time: str | None = None
     decimal: str | None = None
     time_format: str | None = None
+    any_order: bool = False
+    """Whether only the counts of each column matter."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,7 +41,8 @@ class Piece:
         own, partitions = self.source.paths, self.source.file.partitions
         constants = {name: partitions.get(name) for name in names if name not in own}
         stored = [name for name in names if name in own] or list(own)[:1]
-        for rows in self.source.rows(stored, self.start, self.stop):
+        read = self.source.tallies if self.projection.any_order else self.source.rows
+        for rows in read(stored, self.start, self.stop):
             rows.columns |= {n: _repeated(v, len(rows.numbers)) for n, v in constants.items()}
             yield rows
 

@@ -36,6 +36,7 @@ def plan_input(
     workers: int = 1,
     scratch: str | None = None,
     in_place: bool = False,
+    any_order: bool = False,
 ) -> Input:
     """Plan to read these columns, or else all that have no other role. Close the result after use.
 
@@ -50,6 +51,8 @@ def plan_input(
         scratch: the folder for copies of standard input and pipes.
         in_place: whether the weights and times replace their columns among `columns`. Otherwise
             those stay as written, and the weights and times get other names.
+        any_order: whether the order of the rows does not matter. Columns that are counted each by
+            itself may then come in different orders.
     """
     options, columns = options or ReadOptions(), columns or ()
     roles = {"by": by, "weight": weight, "time": time}
@@ -75,7 +78,10 @@ def plan_input(
             while label in labels.values() or (label in parts and role != "by" and not in_place):
                 label += "_"
             labels[role], parts[label] = label, wanted[name]
-        projection = Projection(parts, labels.get("weight"), labels.get("time"), options.decimal)
+        any_order &= not typed and all(len(names) == 1 for names in parts.values())
+        projection = Projection(
+            parts, labels.get("weight"), labels.get("time"), options.decimal, any_order=any_order
+        )
         pieces = _pieces(catalog, projection, workers)
         if projection.time:
             time_format = options.time_format or _settle_time(pieces, projection.time)

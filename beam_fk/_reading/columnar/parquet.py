@@ -9,10 +9,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from beam_fk._reading.columnar.source import MOST_BYTES, MOST_ROWS, ColumnarSource
+from beam_fk._reading.columnar.tallies import Columns, Tallies, side_by_side
 from beam_fk._reading.columnar.wide_integers import IN_MESSAGE, Overlaid, Redeclared, is_too_wide
-from beam_fk._reading.common import BLOCK_BYTES, Path
+from beam_fk._reading.common import BLOCK_BYTES, Path, Rows
 
 _PROBE_ROWS = 1 << 14
+# A smaller file is read before the kernels that count pages are loaded.
+_TALLIED_BYTES = 1 << 18
 _CODABLE = (
     *(pa.string(), pa.large_string(), pa.string_view()),
     *(pa.binary(), pa.large_binary(), pa.binary_view()),
@@ -40,11 +43,14 @@ class ParquetSource(ColumnarSource):
         self.parts = parquet.metadata.num_row_groups
         return schema
 
-    def _redeclare(self, raw: IO[bytes]) -> Redeclared:
+    def _footer(self, raw: IO[bytes]) -> bytes:
         raw.seek(self.file.size - 8)
-        start = self.file.size - 8 - int.from_bytes(raw.read(4), "little")
-        raw.seek(start)
-        *_, found = None, *_ARROW_SCHEMA.finditer(raw.read(self.file.size - start))
+        raw.seek(self.file.size - (size := 8 + int.from_bytes(raw.read(4), "little")))
+        return raw.read(size)
+
+    def _redeclare(self, raw: IO[bytes]) -> Redeclared:
+        start = self.file.size - len(footer := self._footer(raw))
+        *_, found = None, *_ARROW_SCHEMA.finditer(footer)
         if found is None or len(found[1]) % 4:
             raise OSError("its Arrow schema is damaged")
         message = base64.b64decode(found[1])
@@ -83,6 +89,43 @@ class ParquetSource(ColumnarSource):
             yield batch, read / max(1, total)
         if read != total:
             raise OSError(f"its footer promises {total:,} rows, but it has {read:,}")
+
+    def tallies(self, names: Sequence[str], start: int, stop: int) -> Iterator[Rows]:
+        if self.file.size < _TALLIED_BYTES or start == stop:
+            yield from self.rows(names, start, stop)
+            return
+        with self.open() as raw:
+            reader = self._reader(raw)
+            tallies = Tallies(raw, self._footer(raw), reader)
+            first, *later = tallies.runs(range(start, stop), len(names))
+            streams, others = [], []
+            for name in names:
+                if (counted := self._tally(tallies, name, first)) is None:
+                    others.append(name)
+                else:
+                    streams.append(self._tallied(tallies, name, counted, later))
+            if others:
+                streams.append(rows.columns for rows in self.rows(others, start, stop))
+            total, read = sum(tallies.rows[start:stop]), 0
+            for columns in side_by_side(streams):
+                numbers = range(read, read := read + len(columns[names[0]]))
+                yield Rows(columns, numbers, read / total)
+
+    def _tally(self, tallies: Tallies, name: str, groups: range) -> pa.Array | None:
+        leaf = self.leaves[self.paths[name]]
+        return None if leaf.frequency else tallies.column(leaf.stored, groups)
+
+    def _tallied(
+        self, tallies: Tallies, name: str, first: pa.Array, later: list[range]
+    ) -> Iterator[Columns]:
+        yield {name: first}
+        for groups in later:
+            if (counted := self._tally(tallies, name, groups)) is None:
+                yield from (
+                    rows.columns for rows in self.rows([name], groups.start, later[-1].stop)
+                )
+                return
+            yield {name: counted}
 
 
 def _rows_in(parquet: pq.ParquetFile, groups: range) -> int:

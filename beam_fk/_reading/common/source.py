@@ -62,6 +62,10 @@ class Source(abc.ABC):
     def rows(self, names: Sequence[str], start: int, stop: int) -> Iterator[Rows]:
         """Read these columns from one of the ranges that `divide` gave."""
 
+    def tallies(self, names: Sequence[str], start: int, stop: int) -> Iterator[Rows]:
+        """As `rows`, where each column may have an order of its own, and be run-end encoded."""
+        return self.rows(names, start, stop)
+
     @abc.abstractmethod
     def locate(self, start: int, number: int) -> str:
         """Where in the file a row of the range from `start` is. This may read the file again."""

@@ -45,7 +45,7 @@ class Answers:
 
     columns: Coded  # Tuples of one name, or when comparing of A's and B's.
     keys: Coded
-    windows: Coded  # Each a `Window`, or None.
+    windows: Coded  # Each a `Span`, or None.
     parameters: Coded
     figures: dict[Figure, Estimates]
     lists: Lists  # Hot keys, or changes.

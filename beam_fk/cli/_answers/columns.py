@@ -1,6 +1,5 @@
 """The kinds of column that answers are made of."""
 
-import datetime
 import itertools
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, NamedTuple
@@ -11,9 +10,6 @@ from beam_fk.sketches import HeavyHitter
 from beam_fk.sketches._core import none_stands_out
 from beam_fk.sketches._groups import Estimates, Hitters
 from beam_fk.sketches._toolkit import Bools, Ints
-
-Window = tuple[datetime.datetime, datetime.datetime]
-"""A start and an end, in UTC but without a zone."""
 
 
 class Coded(NamedTuple):

@@ -111,10 +111,7 @@ def _one_by_one(groups: Groups, figure: Figure) -> Estimates:
 def _windows(table: GroupTable) -> Coded:
     if table.starts is None or table.ends is None:
         return Coded(np.zeros(len(table.groups), np.int64), [None])
-    starts, ends = (
-        bounds.astype("datetime64[us]").tolist() for bounds in (table.starts, table.ends)
-    )
-    return Coded.of(zip(starts, ends, strict=True))
+    return Coded.of(zip(table.starts.tolist(), table.ends.tolist(), strict=True))
 
 
 def _with_booleans(lists: Lists, names: Coded, booleans: Booleans) -> Lists:

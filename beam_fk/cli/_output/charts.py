@@ -1,6 +1,5 @@
 """The pictures of one section of a report."""
 
-import datetime
 import itertools
 from collections.abc import Iterator
 
@@ -92,6 +91,6 @@ def _runs(answers: Answers, figure: Figure) -> list[list[plots.Point]]:
             runs.append([])
         if estimate is not None and window:
             tooltip = f"{text.window_text(window)}: {spell(estimate)}"
-            seconds = window[0].replace(tzinfo=datetime.UTC).timestamp()
+            seconds = window[0] / 1e6
             runs[-1].append(plots.Point(seconds, estimate, tooltip))
     return [run for run in runs if run]

@@ -12,7 +12,9 @@ from collections.abc import Iterable, Iterator
 from json.encoder import encode_basestring_ascii
 from typing import Any
 
-from beam_fk.cli._answers import Answers, Coded, Outcome, Verdicts, Window
+import numpy as np
+
+from beam_fk.cli._answers import Answers, Coded, Outcome, Verdicts
 from beam_fk.cli._output.cells import spelled, spelled_estimates
 from beam_fk.cli._output.text import time_text
 from beam_fk.cli._settings import Figure, figures
@@ -46,8 +48,8 @@ def _profile_fields(answers: Answers) -> _Fields:
     return {
         "column": spelled(answers.columns, lambda names: _json(names[0])),
         "key": spelled(answers.keys, _json),
-        "window_start": spelled(answers.windows, lambda window: _bound(window, 0)),
-        "window_end": spelled(answers.windows, lambda window: _bound(window, 1)),
+        "window_start": _bounds(answers.windows, 0),
+        "window_end": _bounds(answers.windows, 1),
         "count": _figure(answers, figures.COUNT),
         "missing": _figure(answers, figures.MISSING),
         "moments": _moments(answers),
@@ -64,8 +66,13 @@ def _comparison_fields(answers: Answers) -> _Fields:
     }
 
 
-def _bound(window: Window | None, end: int) -> str:
-    return f'"{window[end].isoformat()}Z"' if window else "null"
+def _bounds(windows: Coded, end: int) -> list[str]:
+    moments = np.array([span and span[end] for span in windows.values], "datetime64[us]")
+    texts = np.datetime_as_string(moments, "us").tolist()
+    return spelled(
+        Coded(windows.codes, texts),
+        lambda text: "null" if text == "NaT" else f'"{text.removesuffix(".000000")}Z"',
+    )
 
 
 def _figure(answers: Answers, figure: Figure) -> list[str]:

@@ -5,8 +5,8 @@ import math
 from typing import Any
 
 from beam_fk._reading import printable
-from beam_fk.cli._answers import Window
 from beam_fk.sketches import Estimate
+from beam_fk.sketches._store import Span, instant
 
 ITEM_WIDTH = 40
 UNKNOWN_ITEM = "(value not kept)"
@@ -131,11 +131,11 @@ def time_text(moment: datetime.datetime) -> str:
     return moment.isoformat().replace("+00:00", "Z")
 
 
-def window_text(window: Window | None) -> str:
+def window_text(window: Span | None) -> str:
     """A window by its start, as briefly as its bounds allow."""
     if window is None:
         return "all"
-    start, end = window
+    start, end = (instant(bound).replace(tzinfo=None) for bound in window)
     bounds = (start.time(), end.time())
     if all(time == datetime.time() for time in bounds):
         return start.date().isoformat()

@@ -30,6 +30,7 @@ def sightings(table: pa.Table) -> Iterator[Sighting]:
 
 
 def _sightings(name: str, place: Place, array: pa.Array) -> Iterator[Sighting]:
+    array = array.values if pa.types.is_run_end_encoded(array.type) else array
     kind = array.type.value_type if pa.types.is_dictionary(array.type) else array.type
     if pa.types.is_struct(kind):
         for index in range(kind.num_fields):

@@ -46,6 +46,7 @@ def run_pipeline(
             options=settings.reading,
             workers=workers,
             scratch=folder,
+            any_order=empty.internal.parameters.method.linear,
         ) as planned,
     ):
         check_paths(planned.paths)

@@ -27,6 +27,9 @@ def from_arrow(items: object) -> Column:
         return Column.concat([from_arrow(chunk) for chunk in items.chunks])
     if not isinstance(items, pa.Array):
         raise TypeError(f"items must be an Arrow array or table, not {type(items).__name__}")
+    if _types.is_run_end_encoded(items.type):
+        values, lengths = _runs(items)
+        return values.take(np.repeat(np.arange(values.rows), lengths))
     if items.null_count == len(items):
         return Column.of_nothing(len(items))
     column = _values(items)
@@ -105,6 +108,24 @@ def dictionary_counts(items: object) -> tuple[Column, Ints] | None:
         columns.append(column)
         counts.append(times)
     return Column.concat(columns), np.concatenate(counts)
+
+
+def run_counts(items: object) -> tuple[Column, Ints] | None:
+    """Count a run-end encoded array by its runs."""
+    if not isinstance(items, pa.Array | pa.ChunkedArray) or not len(items):
+        return None
+    if not _types.is_run_end_encoded(items.type):
+        return None
+    chunks = items.chunks if isinstance(items, pa.ChunkedArray) else [items]
+    columns, counts = zip(*map(_runs, chunks), strict=True)
+    return Column.concat(columns), np.concatenate(counts)
+
+
+def _runs(array: pa.RunEndEncodedArray) -> tuple[Column, Ints]:
+    first, runs = array.find_physical_offset(), array.find_physical_length()
+    ends = array.run_ends.to_numpy()[first : first + runs].astype(np.int64) - array.offset
+    lengths = np.diff(np.minimum(ends, len(array)), prepend=0)
+    return from_arrow(array.values.slice(first, runs)), lengths
 
 
 def repeat_counts(items: object) -> tuple[Column, Ints] | None:

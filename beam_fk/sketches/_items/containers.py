@@ -57,9 +57,9 @@ def column_of(items: Any) -> Column:
 def counts_of(items: object) -> tuple[Column, Ints] | None:
     """Return the values and counts of an array that is dictionary-coded or repetitive, or None."""
     if _library(items) == "pyarrow":
-        from beam_fk.sketches._items.arrow import dictionary_counts, repeat_counts
+        from beam_fk.sketches._items.arrow import dictionary_counts, repeat_counts, run_counts
 
-        return dictionary_counts(items) or repeat_counts(items)
+        return dictionary_counts(items) or run_counts(items) or repeat_counts(items)
     if _library(items) == "pandas" and str(getattr(items, "dtype", "")) == "category":
         values: Any = getattr(items, "array", items)
         if len(values.categories) <= len(values):  # A missing value has the code -1.

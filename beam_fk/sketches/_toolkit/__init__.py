@@ -2,7 +2,7 @@
 
 from beam_fk.sketches._toolkit.arrays import INT64_MAX, Bools, Bytes, Floats, Ints, Keys, frozen
 from beam_fk.sketches._toolkit.coins import draw, toss, toss_each, uniform
-from beam_fk.sketches._toolkit.copying import append_bytes, copy_bytes
+from beam_fk.sketches._toolkit.copying import append_bytes, copy_bytes, load_word
 from beam_fk.sketches._toolkit.format import VERSION, Reader, Writer, damaged, require
 from beam_fk.sketches._toolkit.hashing import (
     derive,
@@ -37,6 +37,7 @@ __all__ = [
     "hash_bytes",
     "inline",
     "kernel",
+    "load_word",
     "mix",
     "mix_all",
     "probe",

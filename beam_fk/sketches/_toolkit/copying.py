@@ -1,4 +1,4 @@
-"""Copies runs of bytes inside kernels, where numba's slices would cost more than the copy."""
+"""Loads and copies bytes inside kernels, where numba's slices would cost more than the copy."""
 
 from typing import Any
 
@@ -10,6 +10,19 @@ from beam_fk.sketches._toolkit.arrays import Bytes
 from beam_fk.sketches._toolkit.jit import inline
 
 _SHORT = 16
+
+
+@intrinsic
+def load_word(_: Any, data: Any, offset: Any) -> Any:
+    """Read eight bytes at any alignment. Every platform that numba supports is little-endian."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array = context.make_array(signature.args[0])(context, builder, arguments[0])
+        address = builder.gep(array.data, [arguments[1]])
+        word = context.get_value_type(types.uint64)
+        return builder.load(builder.bitcast(address, word.as_pointer()), align=1)
+
+    return types.uint64(data, types.int64), generate
 
 
 @intrinsic

@@ -8,6 +8,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from beam_fk.sketches._toolkit.arrays import Bytes, Keys
+from beam_fk.sketches._toolkit.copying import load_word
 from beam_fk.sketches._toolkit.jit import inline, kernel
 
 _U = np.uint64
@@ -47,19 +48,6 @@ def mix_all(words: Keys, salt: np.uint64) -> Keys:
 
 
 @intrinsic
-def _load_word(_: Any, data: Any, offset: Any) -> Any:
-    """Read eight bytes at any alignment. Every platform that numba supports is little-endian."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        array = context.make_array(signature.args[0])(context, builder, arguments[0])
-        address = builder.gep(array.data, [arguments[1]])
-        word = context.get_value_type(types.uint64)
-        return builder.load(builder.bitcast(address, word.as_pointer()), align=1)
-
-    return types.uint64(data, types.int64), generate
-
-
-@intrinsic
 def trailing_zeros(_: Any, word: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.cttz(arguments[0], context.get_constant(types.boolean, False))
@@ -72,10 +60,10 @@ def hash_bytes(data: Bytes, start: int, stop: int, salt: np.uint64) -> np.uint64
     """Mix in each 8-byte word of data[start:stop]; the last has 0 to 7 bytes, then zeros."""
     state = salt + _U(stop - start) * GOLDEN
     while stop - start >= 8:
-        state = mix(state ^ _load_word(data, start))
+        state = mix(state ^ load_word(data, start))
         start += 8
     if start + 8 <= len(data):
-        last = _load_word(data, start) & ((_U(1) << _U(8 * (stop - start))) - _U(1))
+        last = load_word(data, start) & ((_U(1) << _U(8 * (stop - start))) - _U(1))
     else:
         last = _U(0)
         while stop > start:

@@ -46,7 +46,8 @@ class ColumnIntake:
     def grouped(
         self, elements: list[Any], runs: Runs | None, survey: Survey, most_rows: int
     ) -> Iterator[GroupedRows]:
-        for selected, own in _selected(self._selection, elements, runs, survey, most_rows):
+        by_runs = runs is None and self._selection.each_alone
+        for selected, own in _selected(self._selection, elements, runs, survey, most_rows, by_runs):
             yield from selected.on_grid(self._grid, own, any_order=True)
 
     def columns(self, survey: Survey) -> list[str] | None:
@@ -94,13 +95,18 @@ def split_columns(
 
 
 def _selected(
-    selection: Selection, elements: list[Any], runs: Runs | None, survey: Survey, most_rows: int
+    selection: Selection,
+    elements: list[Any],
+    runs: Runs | None,
+    survey: Survey,
+    most_rows: int,
+    by_runs: bool = False,
 ) -> Iterator[tuple[Selected, Runs | None]]:
     """Yield frames, and their rows' windows if `runs` gives those of the elements."""
     owners, start = None, 0
     if runs is not None:
         owners = np.cumsum(list(map(rows_in, elements)))
-    for frame in frames_of(elements, most_rows):
+    for frame in frames_of(elements, most_rows, by_runs):
         own = None
         if runs is not None and owners is not None:
             own = runs.take(np.searchsorted(owners, np.arange(start, start + frame.rows), "right"))
