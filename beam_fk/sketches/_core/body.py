@@ -6,7 +6,7 @@ from typing import cast
 
 import numpy as np
 
-from beam_fk.sketches._core.exact import Exact
+from beam_fk.sketches._core.exact import Exact, capacity_of
 from beam_fk.sketches._core.methods import require_method
 from beam_fk.sketches._core.shards import Shard, Sharded
 from beam_fk.sketches._core.state import LinearState, Parameters, State, Totals
@@ -48,9 +48,16 @@ class Body:
 
     @classmethod
     def of_counts(cls, parameters: Parameters, counts: Batch, mass: int) -> "Body":
-        """Wrap distinct items that fit the exact phase, and their frequencies, none zero."""
-        state = Exact(parameters, Tally(Batch(counts.column, counts.weights)))
-        return cls(parameters, state, Totals(counts.total, mass), counts.missing)
+        """Begin with distinct items and their frequencies, none zero.
+
+        Unless the method is linear, they must fit the exact phase.
+        """
+        totals = Totals(counts.total, mass)
+        exact = Exact(parameters, Tally(Batch(counts.column, counts.weights)))
+        outgrown = parameters.method.linear and len(counts) > capacity_of(parameters)
+        return cls(
+            parameters, exact.sketched(totals) if outgrown else exact, totals, counts.missing
+        )
 
     @classmethod
     def of_shards(cls, parts: Sequence["Body"]) -> "Body":
@@ -140,8 +147,8 @@ class Body:
         """Add `sign` times another body, which stays as it is."""
         require_method(self.parameters.method, lambda method: method.linear, "merge or subtract")
         self.check_alike(other, "merge")
-        self.check_room(other.totals.mass, sign * other.missing)
         (count, mass), theirs = self.totals, other.totals
+        self.check_room(theirs.mass, sign * other.missing)
         totals = Totals(count + sign * theirs.count, mass + theirs.mass)
         if (counts := other.counts) is None:
             addend, ours = cast(LinearState, other.state), cast(LinearState, self.sketched())

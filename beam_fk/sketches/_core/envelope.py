@@ -17,16 +17,16 @@ def seal(writer: Writer) -> bytes:
 def unseal(data: bytes) -> Reader:
     if not isinstance(data, bytes | bytearray | memoryview):
         raise TypeError(f"from_bytes takes the bytes of to_bytes(), not {type(data).__name__}")
-    view = memoryview(bytes(data))
-    if view[: len(_MAGIC)] != _MAGIC[: len(view)]:
+    data = bytes(data)
+    if not _MAGIC.startswith(data[: len(_MAGIC)]):
         raise ValueError("these bytes are not a beam-fk sketch; pass the result of to_bytes()")
-    version = view[len(_MAGIC)] if len(view) > len(_MAGIC) else VERSION
+    version = data[len(_MAGIC)] if len(data) > len(_MAGIC) else VERSION
     if version > VERSION:
         raise ValueError(
             f"the sketch has format version {version}, newer than the version {VERSION} that "
             "this beam-fk reads; upgrade beam-fk"
         )
-    body, checksum = view[:-_CHECKSUM_BYTES], view[-_CHECKSUM_BYTES:]
+    body, checksum = memoryview(data)[:-_CHECKSUM_BYTES], data[-_CHECKSUM_BYTES:]
     intact = len(body) > len(_MAGIC) and zlib.crc32(body) == int.from_bytes(checksum, "little")
     if not intact or not version:
         raise ValueError(

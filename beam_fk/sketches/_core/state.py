@@ -98,7 +98,8 @@ class Method:
     name: str
     # How many distinct items are counted exactly.
     capacity: Callable[[Parameters], int]
-    # Makes the state from the exact counts so far, sorted by key.
+    # Makes the state from the exact counts so far, sorted by key. A linear method may be given
+    # more than its capacity.
     start: Callable[[Parameters, Batch, Totals], State]
     # Makes the state from what it wrote, checking all that a kernel relies on.
     read: Callable[[Parameters, Reader, Totals], State]

@@ -1,7 +1,5 @@
 """Plain counts, which every method keeps until they would outgrow its sketch."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from beam_fk.sketches._core.state import Totals
@@ -32,7 +30,7 @@ class Tally:
         # A pass also stops when items that cancelled out have filled its table.
         while used and done < most_rows:
             rest = batch if most_rows - done == len(batch) else batch.take(slice(done, most_rows))
-            rows, sums, used, same = _count(_Updates.of(counts), _Updates.of(rest), capacity)
+            rows, sums, used, same = _count(*_arrays(counts), *_arrays(rest), capacity)
             column = counts.column if same else counts.column.followed_by(rest.column, rows)
             counts, done = Batch(column, sums), done + used
         return Tally(counts), done
@@ -64,7 +62,7 @@ class Tally:
         if batch is None:
             batch = Batch.read(reader, _SLACK * capacity)
             batch = batch if batch.weighted else batch.with_weights(batch.weights)
-            require(_is_tally(_Updates.of(batch)), "counts")
+            require(_is_tally(batch.keys, batch.weights), "counts")
         require(batch.total == totals.count and batch.mass <= totals.mass, "totals")
         return cls(batch)
 
@@ -72,46 +70,49 @@ class Tally:
 EMPTY = Tally(Batch(Column.of_nothing(0), np.zeros(0, np.int64)))
 
 
-class _Updates(NamedTuple):
-    keys: Keys
-    kinds: Bytes  # Zero where the value was shed.
-    weights: Ints  # Empty if all are 1.
-
-    @classmethod
-    def of(cls, batch: Batch) -> "_Updates":
-        return cls(batch.keys, batch.column.kinds, batch.weights if batch.weighted else _NO_WEIGHTS)
+def _arrays(batch: Batch) -> tuple[Keys, Bytes, Ints]:
+    """A kind is zero where the value was shed, and the weights are empty if all are 1."""
+    column = batch.column
+    return column.keys, column.kinds, batch.weights if batch.weighted else _NO_WEIGHTS
 
 
 @kernel
-def _is_tally(counts: _Updates) -> bool:
-    for row in range(len(counts.keys)):
-        if not counts.weights[row] or (row and counts.keys[row - 1] >= counts.keys[row]):
+def _is_tally(keys: Keys, counts: Ints) -> bool:
+    for row in range(len(keys)):
+        if not counts[row] or (row and keys[row - 1] >= keys[row]):
             return False
     return True
 
 
 @kernel
-def _count(old: _Updates, new: _Updates, capacity: int) -> tuple[Ints, Ints, int, bool]:
+def _count(
+    old: Keys,
+    old_kinds: Bytes,
+    old_counts: Ints,
+    updates: Keys,
+    kinds: Bytes,
+    weights: Ints,
+    capacity: int,
+) -> tuple[Ints, Ints, int, bool]:
     """Add new rows to the old ones, as far as the capacity allows.
 
     Return the row that has each item's value, with the new rows numbered after the old; the items'
     counts; how many new rows were used; and whether the items are just the old ones.
     """
-    border = size = live = len(old.keys)
-    room, length, nameless = min(border + len(new.keys), 2 * capacity + 1), 16, False
+    border = size = live = len(old)
+    room, length, nameless = min(border + len(updates), 2 * capacity + 1), 16, False
     while length < 4 * room:
         length *= 2
     keys, rows = np.empty(room, np.uint64), np.empty(room, np.int64)
     counts, slots = np.zeros(room, np.int64), np.zeros(length, np.int32)
     mask, one = np.uint64(length - 1), np.uint64(1)
     for entry in range(size):
-        keys[entry], counts[entry], rows[entry] = old.keys[entry], old.weights[entry], entry
-        nameless |= not old.kinds[entry]
+        keys[entry], counts[entry], rows[entry] = old[entry], old_counts[entry], entry
+        nameless |= not old_kinds[entry]
         slot = keys[entry] & mask
         while slots[slot]:
             slot = (slot + one) & mask
         slots[slot] = entry + 1
-    updates, kinds, weights = new
     used = len(updates)
     for row in range(len(updates)):
         key = updates[row]

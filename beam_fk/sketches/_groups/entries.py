@@ -15,7 +15,7 @@ import numpy as np
 
 from beam_fk.sketches._groups.fields import Counts
 from beam_fk.sketches._items import Spans
-from beam_fk.sketches._items.kinds import FIRST_BYTE_KIND, SALTS
+from beam_fk.sketches._items import kinds as item_kinds
 from beam_fk.sketches._toolkit import (
     Bytes,
     Ints,
@@ -33,6 +33,7 @@ HOME_BITS, _HOME_BYTES = 24, 3
 _TITLED, _WINDOWED, _TOTALLED, _FLAG_BITS = 1, 2, 4, 3
 _KIND_BITS, _LIGHT = 5, 8
 _U = np.uint64
+_FIRST_BYTE_KIND, _SALTS = item_kinds.FIRST_BYTE_KIND, item_kinds.SALTS
 
 
 class Places(NamedTuple):
@@ -86,11 +87,11 @@ def _put_items(out: Bytes, at: int, items: Spans, weights: Ints, first: int, sto
         else:
             out[_U(at)] = kind
             at = _put(out, at + 1, weight)
-        if kind >= FIRST_BYTE_KIND:
+        if kind >= _FIRST_BYTE_KIND:
             size = stops[row] - starts[row]
             at = append_bytes(data, starts[row], size, out, _put(out, at, size))
         else:
-            at = _put(out, at, np.int64(unmix(keys[row]) ^ SALTS[kind] if kind else keys[row]))
+            at = _put(out, at, np.int64(unmix(keys[row]) ^ _SALTS[kind] if kind else keys[row]))
     return at
 
 
@@ -102,7 +103,7 @@ def _get_item(data: Bytes, at: int) -> tuple[int, int, int, int, int]:
     if not weight:
         weight, at = _get(data, at)
     number, at = _get(data, at)
-    return kind, weight, number, at, at + (number if kind >= FIRST_BYTE_KIND else 0)
+    return kind, weight, number, at, at + (number if kind >= _FIRST_BYTE_KIND else 0)
 
 
 @bare_kernel
@@ -111,10 +112,10 @@ def _get_items(at: int, items: Spans, weights: Ints, first: int, stop: int) -> i
     for row in range(_U(first), _U(stop)):
         kind, weights[row], number, start, at = _get_item(data, at)
         kinds[row], starts[row], stops[row] = kind, start, at
-        if kind >= FIRST_BYTE_KIND:
-            keys[row] = hash_bytes(data, start, at, SALTS[kind])
+        if kind >= _FIRST_BYTE_KIND:
+            keys[row] = hash_bytes(data, start, at, _SALTS[kind])
         else:
-            keys[row] = mix(_U(number) ^ SALTS[kind]) if kind else _U(number)
+            keys[row] = mix(_U(number) ^ _SALTS[kind]) if kind else _U(number)
     return at
 
 

@@ -205,15 +205,11 @@ class Groups:
         return flags
 
     def _body(self, group: int) -> Body:
-        counts = self.items.take(slice(self.offsets[group], self.offsets[group + 1])).compact()
-        missing, mass = int(self.missing[group]), int(self.mass[group])
-        if len(counts) <= capacity_of(self.parameters) or not self.parameters.method.linear:
-            own = counts.take(np.arange(len(counts)))  # A slice would keep all rows alive.
-            return Body.of_counts(self.parameters, own.with_missing(missing), mass)
-        # The updates that cancelled out come first, as the mass of a sketch with no items.
-        body = Body.of_counts(self.parameters, counts.take(_ALL_ONES), mass - counts.mass)
-        body.add(counts.with_missing(missing))
-        return _at_rest(body)
+        rows = np.arange(self.offsets[group], self.offsets[group + 1])
+        counts = Batch(
+            self.items.column.copied(rows), self.items.weights[rows], int(self.missing[group])
+        )
+        return Body.of_counts(self.parameters, counts, int(self.mass[group]))
 
     def _with_large(self, large: Mapping[int, Body]) -> "Groups":
         if not large:

@@ -8,7 +8,16 @@ import numpy as np
 from beam_fk.sketches._items import kernels, packing
 from beam_fk.sketches._items.column import Column, Rows
 from beam_fk.sketches._items.containers import WeightOverflowError, column_of, counts_of, weights_of
-from beam_fk.sketches._toolkit import INT64_MAX, Ints, Keys, Reader, Writer, frozen, require
+from beam_fk.sketches._toolkit import (
+    INT64_MAX,
+    Ints,
+    Keys,
+    Reader,
+    Writer,
+    frozen,
+    hash_order,
+    require,
+)
 
 
 class Batch:
@@ -55,7 +64,7 @@ class Batch:
         return cls(column, weights, sum(part.missing for part in parts))
 
     def __len__(self) -> int:
-        return self.column.rows
+        return len(self.column.keys)
 
     @property
     def keys(self) -> Keys:
@@ -121,7 +130,7 @@ class Batch:
 
     def sorted(self) -> "Batch":
         """Order the rows by key, which makes the bytes of a tally independent of its history."""
-        return self.take(self.keys.argsort())
+        return self.take(hash_order(self.keys))
 
     def write(self, writer: Writer) -> None:
         self.column.write(writer)
@@ -136,15 +145,21 @@ class Batch:
 
     def packed(self, most_text: int) -> bytes:
         """Return what `sorted().write` would, uncompressed; or nothing if the text is too long."""
-        return packing.pack(kernels.Spans(*self.column), self.weights, most_text).tobytes()
+        return packing.pack(most_text, self.weights, *self.column).tobytes()
 
     @classmethod
     def unpacked(cls, stored: bytes) -> "Batch | None":
         """Undo `packed` for distinct items with no weight of zero. All else gives None."""
-        data = np.frombuffer(stored, np.uint8)
-        keys, kinds, starts, stops, weights, total, mass = packing.unpack(data)
-        column = Column(keys, kinds, starts, stops, data)
-        return None if mass < 0 else cls(column, weights, 0, (total, mass))
+        if len(stored) < 2:
+            return None
+        # Twice the number of rows comes first, as a varint.
+        rows = (stored[0] if stored[0] < 0x80 else stored[0] & 0x7F | stored[1] << 7) >> 1
+        column, weights = (
+            Column.to_fill(rows, np.frombuffer(stored, np.uint8)),
+            np.empty(rows, np.int64),
+        )
+        sums = packing.unpack(weights, *column)
+        return None if sums[1] < 0 else cls(column, weights, 0, sums)
 
     def to_bytes(self) -> bytes:
         """Encode for a shuffle within one job. This is not the stored format."""

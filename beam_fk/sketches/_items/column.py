@@ -133,7 +133,7 @@ class Column(NamedTuple):
 
     def followed_by(self, other: "Column", rows: Ints) -> "Column":
         """Copy out some rows of two columns, numbered as if the other's came after these."""
-        keys, kinds, ends, data = kernels.gather(kernels.Spans(*self), kernels.Spans(*other), rows)
+        keys, kinds, ends, data = kernels.gather(rows, *self, *other)
         data.setflags(write=False)
         return Column(keys, kinds, ends[:-1], ends[1:], data)
 

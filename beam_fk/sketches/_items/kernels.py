@@ -1,6 +1,6 @@
 """The loops over items' keys and bytes."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -118,11 +118,12 @@ def _fill(data: Bytes, sources: Ints, ends: Ints, target: Bytes) -> None:
 
 
 @kernel
-def gather(first: Spans, second: Spans, rows: Ints) -> tuple[Keys, Bytes, Ints, Bytes]:
+def gather(rows: Ints, *arrays: Any) -> tuple[Keys, Bytes, Ints, Bytes]:
     """Copy out some rows of two columns, numbered as if one followed the other.
 
     Return their keys and kinds, the offsets of their bytes, and those.
     """
+    first, second = Spans(*arrays[:5]), Spans(*arrays[5:])
     keys, kinds = np.empty(len(rows), np.uint64), np.empty(len(rows), np.uint8)
     ends = np.zeros(len(rows) + 1, np.int64)
     size, border = 0, len(first.keys)

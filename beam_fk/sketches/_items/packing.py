@@ -4,6 +4,8 @@ Field by field, the calls would cost many times what the items do. The reader gi
 unusual, which `Batch.read` then opens or refuses.
 """
 
+from typing import Any
+
 import numpy as np
 
 from beam_fk.sketches._items.kernels import Spans
@@ -220,8 +222,9 @@ def get_items(
 
 
 @kernel
-def pack(column: Spans, weights: Ints, most_bytes: int) -> Bytes:
-    """Return all rows as a list, or nothing if their text is longer than this."""
+def pack(most_bytes: int, weights: Ints, *arrays: Any) -> Bytes:
+    """Return all rows of a column as a list, or nothing if their text is longer than this."""
+    column = Spans(*arrays)
     size, text = len(weights), (column.stops - column.starts).sum()
     if text > most_bytes:
         return np.empty(0, np.uint8)
@@ -233,16 +236,9 @@ def pack(column: Spans, weights: Ints, most_bytes: int) -> Bytes:
 
 
 @kernel
-def unpack(data: Bytes) -> tuple[Keys, Bytes, Ints, Ints, Ints, int, int]:
-    """Return the arrays and the two sums of a list that fills the data; or else a negative mass."""
-    cursor = np.array([0, len(data)])
-    size = min(get_varint(data, cursor) >> 1, len(data))
-    keys, kinds = np.empty(size, np.uint64), np.empty(size, np.uint8)
-    starts, stops, weights = (
-        np.empty(size, np.int64),
-        np.empty(size, np.int64),
-        np.empty(size, np.int64),
-    )
-    cursor[0] = 0
-    _, total, mass = get_items(cursor, Spans(keys, kinds, starts, stops, data), weights, 0, size)
-    return keys, kinds, starts, stops, weights, total, mass if cursor[0] == len(data) else -1
+def unpack(weights: Ints, *arrays: Any) -> tuple[int, int]:
+    """Fill a column from a list that is all its data. Return two sums, or else a negative mass."""
+    column = Spans(*arrays)
+    cursor = np.array([0, len(column.data)])
+    size, total, mass = get_items(cursor, column, weights, 0, len(weights))
+    return total, mass if cursor[0] == cursor[1] and size == len(weights) else -1

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from beam_fk.sketches._core import Totals
 from beam_fk.sketches._recursive.rows import (
     DEEPEST,
     MULTIPLIERS,
@@ -66,8 +67,10 @@ class LevelCounters(NamedTuple):
         traces[: self.depth] = self.traces[:, : traces.shape[1]]
         return LevelCounters(planes, traces, self.salt)
 
-    def plus(self, other: "LevelCounters", sign: int, mass: int, signed: bool) -> "LevelCounters":
-        total = self.copy(other.depth, mass, other.traced and not signed)
+    def plus(
+        self, other: "LevelCounters", sign: int, depth: int, totals: Totals
+    ) -> "LevelCounters":
+        total = self.copy(depth, totals.mass, other.traced and not totals.signed)
         planes = total.planes[: other.depth]
         (np.add if sign > 0 else np.subtract)(planes, other.planes, out=planes)
         if total.traced:

@@ -46,10 +46,11 @@ def _take_out_hot_keys(plane: Planes, count: int) -> tuple[Floats, Floats, Plane
         return np.empty(0), np.empty(0), plane
     rows = np.sort(sizes)
     top = np.sort(rows[:, : -most - 1 : -1], axis=0)
-    noise = math.sqrt(np.square(rows[:, :-most], dtype=np.float64).mean())
+    squares = np.square(rows, dtype=np.float64)
+    noise = math.sqrt(squares[:, :-most].mean())
     keys = np.count_nonzero(top[ROWS // 2] >= max(_LEAST_SHARE * count, _CLEAR * noise))
     rest = rows[:, : rows.shape[1] - keys]
     # The median of five readings, which may also be off by as much as the middle ones disagree.
     spread = (top[3, :keys] - top[1, :keys]) / 2
-    typical = math.sqrt(np.median(np.square(rest, dtype=np.float64).mean(axis=1)))
+    typical = math.sqrt(np.sort(squares[:, : rest.shape[1]].mean(axis=1))[ROWS // 2])
     return top[ROWS // 2, :keys].astype(np.float64), np.maximum(spread, 0.6 * typical), rest

@@ -14,6 +14,7 @@ from beam_fk.sketches._core import (
     exactly,
 )
 from beam_fk.sketches._recursive import census
+from beam_fk.sketches._recursive.counters import LevelCounters
 from beam_fk.sketches._recursive.entropy import entropy
 from beam_fk.sketches._recursive.reading import Reading, Z
 from beam_fk.sketches._recursive.spectrum import Measured, Spectrum, second_moment
@@ -39,12 +40,16 @@ class Estimator:
         return Sample(self.reading)
 
     @functools.cached_property
+    def _linear(self) -> LevelCounters:
+        return self.summary.linear()
+
+    @functools.cached_property
     def _spectrum(self) -> Spectrum:
-        return Spectrum(self.summary.placement, list(self.summary.linear().planes))
+        return Spectrum(self.summary.placement, list(self._linear.planes))
 
     @functools.cached_property
     def _self_join(self) -> Measured:
-        return second_moment(list(self.summary.linear().planes), self.summary.placement.width)
+        return second_moment(list(self._linear.planes), self.summary.placement.width)
 
     @functools.cached_property
     def _distinct(self) -> Measured | None:
@@ -106,7 +111,7 @@ class Estimator:
             raise ValueError(NEGATIVE_ENTROPY)
         if self.totals.count <= 0:
             return between(0, 0, 0)
-        return entropy(self.summary.linear(), self.totals.count)
+        return entropy(self._linear, self.totals.count)
 
     def shows_negatives(self) -> bool:
         """Look for a negative candidate, and for a sum of |f| that exceeds the sum of f."""

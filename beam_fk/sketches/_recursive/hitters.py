@@ -34,13 +34,15 @@ def among(reading: Reading, items: Batch, k: int) -> list[HeavyHitter]:
 
 
 def heaviest(reading: Reading, k: int) -> list[HeavyHitter]:
-    found = reading.look_up(reading.summary.candidates.keys, by_traces=True)
-    sizes = np.sort(np.abs(found.listed))[::-1]
-    ranks = np.searchsorted(-sizes, -np.abs(found.listed))
+    found, summary = reading.candidates, reading.summary
+    unlisted = found.unlisted * ~summary.counters.left_no_trace(summary.candidates.keys)
+    sizes, rows = np.sort(np.abs(found.listed))[::-1], np.flatnonzero(unlisted)
+    ranks = np.searchsorted(-sizes, -np.abs(listed := found.listed[rows]))
     most = (1 + _MOST_ON_TRUST) * sizes[(ranks * _RANK_ON_TRUST).astype(np.int64)]
-    counts = _rounded(found, np.clip(found.unlisted, -most - found.listed, most - found.listed))
+    unlisted[rows] = np.clip(unlisted[rows], -most - listed, most - listed)
+    counts = _rounded(found, unlisted)
     counts = counts if reading.signed else np.maximum(counts, found.seen)
-    hitters = _top(reading, reading.summary.candidates, counts, k, chosen=True)
+    hitters = _top(reading, summary.candidates, counts, k, chosen=True)
     for towers in reading.towers:
         for size, margin in zip(towers.sizes, towers.margins, strict=True):
             upper = math.ceil(size + margin)

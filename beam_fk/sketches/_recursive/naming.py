@@ -4,9 +4,8 @@ import numpy as np
 
 from beam_fk.sketches._items import Column
 from beam_fk.sketches._recursive.counters import LevelCounters
-from beam_fk.sketches._recursive.ordering import order_of
 from beam_fk.sketches._recursive.selection import PLAUSIBLE
-from beam_fk.sketches._toolkit import Ints, Writer
+from beam_fk.sketches._toolkit import Ints, Writer, order_of
 
 # The heaviest keep their values within the first budget, and then any others within a smaller one.
 _HEAVIEST, MOST_NAME_BYTES = 1024, 4 << 20

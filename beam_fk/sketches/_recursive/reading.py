@@ -68,7 +68,8 @@ class Reading:
 
     @functools.cached_property
     def candidates(self) -> Frequencies:
-        return self.look_up(self.summary.candidates.keys)
+        own = self.summary.candidates
+        return self._read(own.keys, own.weights, self._listed, self.summary.exact)
 
     def look_up(self, keys: Keys, by_traces: bool = False) -> Frequencies:
         """`by_traces` makes exact the keys that left no trace.
@@ -76,15 +77,19 @@ class Reading:
         The others then read slightly high in row 0, so this is not for adding many keys up.
         """
         summary, known = self.summary, self.summary.candidates.keys
-        levels = np.minimum(summary.placement.levels(keys), summary.depth)
         seen, listed = np.zeros((2, len(keys)), np.int64)
-        exact = self.complete[levels] | (by_traces and summary.counters.left_no_trace(keys))
+        exact = summary.counters.left_no_trace(keys) if by_traces else np.zeros(len(keys), bool)
         if len(known):
             places = np.minimum(np.searchsorted(known, keys), len(known) - 1)
             found = known[places] == keys
             seen[found] = summary.candidates.weights[places[found]]
             listed[found] = self._listed[places[found]]
             exact[found] |= summary.exact[places[found]]
+        return self._read(keys, seen, listed, exact)
+
+    def _read(self, keys: Keys, seen: Ints, listed: Ints, exact: Bools) -> Frequencies:
+        levels = np.minimum(self.summary.placement.levels(keys), self.summary.depth)
+        exact = exact | self.complete[levels]
         readings, sparse = self.residual.read(keys) * ~exact, self._sparse[levels]
         # Where most counters are empty, a reading is wrong only by a rare and large collision.
         agreed = np.clip(0, readings[1], readings[3])
@@ -113,13 +118,19 @@ def _deviation(plane: Planes) -> float:
     return max(float(np.sqrt(np.square(errors).mean())), np.sort(errors)[rank] / Z)
 
 
+def _least_positive(rows: Planes) -> float:
+    """Each row is sorted."""
+    places = (row.searchsorted(row.dtype.type(1)) for row in rows)
+    return float(min(row[at] for row, at in zip(rows, places, strict=True) if at < len(row)))
+
+
 def towers_of(plane: Planes) -> Towers:
     ranks, sizes = max(plane.shape[1] // 64, 4), np.abs(plane)
-    by_rank = np.sort(np.sort(sizes)[:, : -ranks - 1 : -1], axis=0).astype(np.float64)
+    by_rank = np.sort((rows := np.sort(sizes))[:, : -ranks - 1 : -1], axis=0).astype(np.float64)
     typical = by_rank[ROWS // 2]
     bulk = typical[-1]
     # Where few counters are in use, equal items pile up by chance: allow for one more.
-    least = 2 * bulk + (float(sizes[sizes > 0].min()) if bulk else 0.0)
+    least = 2 * bulk + (_least_positive(rows) if bulk else 0.0)
     fewest, _, count, _, most = np.count_nonzero(by_rank > least, axis=1).tolist()
     margins = np.maximum(by_rank[-1, :count] - by_rank[0, :count], bulk / 2)
     return Towers(typical[:count], margins, count and most - fewest, float(typical[count]))

@@ -4,16 +4,20 @@ import numpy as np
 
 from beam_fk.sketches._items import Column, kinds
 from beam_fk.sketches._recursive.naming import MOST_NAME_BYTES
-from beam_fk.sketches._recursive.ordering import key_order, order_of
 from beam_fk.sketches._toolkit import (
     Bytes,
     Ints,
     Keys,
     Reader,
     Writer,
+    append_bytes,
+    bare_kernel,
+    copy_bytes,
     frozen,
+    hash_order,
     kernel,
     mix_all,
+    order_of,
     require,
     unmix,
 )
@@ -59,7 +63,7 @@ def _write_numbers(column: Column, kind: int, salt: np.uint64, writer: Writer) -
     writer.varint(hashed := wide or kind == kinds.NONE)
     if hashed:
         numbers = mix_all(frozen(column.keys), salt).view(np.int64)
-    order = key_order(numbers.view(_U)) if hashed else order_of((numbers - numbers.min()).view(_U))
+    order = hash_order(numbers.view(_U)) if hashed else order_of((numbers - numbers.min()).view(_U))
     steps = numbers[order]
     steps[1:] = steps[1:] - steps[:-1]
     writer.ints(steps)
@@ -86,7 +90,8 @@ def _read_strings(reader: Reader, kind: int, most: int) -> Column:
     require(len(endings) == length, "item lengths")
     stops = sizes.cumsum()
     starts = stops - sizes
-    return Column.of_spans(kind, starts, stops, _add_prefixes(endings, shared, starts, stops))
+    _add_prefixes(endings, shared, starts, stops, data := np.empty(stops[-1], np.uint8))
+    return Column.of_spans(kind, starts, stops, data)
 
 
 @kernel
@@ -124,19 +129,15 @@ def _cut_prefixes(data: Bytes, starts: Ints, stops: Ints) -> tuple[Ints, Bytes]:
         while same < most and data[_U(starts[i] + same)] == data[_U(starts[i - 1] + same)]:
             same += 1
         shared[i] = same
-        for place in range(starts[i] + same, stops[i]):
-            endings[_U(used)] = data[_U(place)]
-            used += 1
+        used = append_bytes(data, starts[i] + same, stops[i] - starts[i] - same, endings, used)
     return shared, endings[:used]
 
 
-@kernel
-def _add_prefixes(endings: Bytes, shared: Ints, starts: Ints, stops: Ints) -> Bytes:
-    data, used = np.empty(stops[-1], np.uint8), 0
+@bare_kernel
+def _add_prefixes(endings: Bytes, shared: Ints, starts: Ints, stops: Ints, data: Bytes) -> None:
+    used = 0
     for i in range(len(starts)):
-        for j in range(shared[i]):
-            data[_U(starts[i] + j)] = data[_U(starts[i - 1] + j)]
-        for place in range(starts[i] + shared[i], stops[i]):
-            data[_U(place)] = endings[_U(used)]
-            used += 1
-    return data
+        at, size = starts[i] + shared[i], stops[i] - starts[i] - shared[i]
+        copy_bytes(data, starts[max(i - 1, 0)], shared[i], data, starts[i])
+        append_bytes(endings, used, size, data, at)
+        used += size

@@ -13,7 +13,7 @@ import numpy as np
 
 from beam_fk.sketches._recursive.counters import Planes
 from beam_fk.sketches._recursive.rows import ROWS, Placement
-from beam_fk.sketches._toolkit import Floats, Ints, frozen, inline, mix_all, vector_kernel
+from beam_fk.sketches._toolkit import Floats, Ints, frozen, inline, kernel, mix_all, vector_kernel
 
 # A level is too crowded to read at t once its load, q·ψ(t)/w, passes this.
 _SATURATED = 3.0
@@ -22,6 +22,7 @@ _SMALL_ANGLE = 0.05
 _POINTS, _POINTS_PER_OCTAVE = 512, 32
 # The grid is refined to at most this many terms for each counter of a row.
 _TERMS_PER_COUNTER = 10_000
+_KNOWN_WEIGHTS = 8
 
 
 class Measured(NamedTuple):
@@ -29,11 +30,38 @@ class Measured(NamedTuple):
     deviation: float
 
 
-class _Grid(NamedTuple):
-    """Sample points, as t/2π, with the part of (0, 1/2] that each stands for, and ψ there."""
+class _Points:
+    """Where ψ is sampled, as t/2π, with the part of (0, 1/2] that each point stands for."""
 
-    turns: Floats
-    spans: Floats
+    def __init__(self, octaves: int, scale: int, salt: np.uint64) -> None:
+        self._octaves, (self.turns, self._spans) = octaves, _jittered(octaves, scale, salt)
+        self._known: dict[float, tuple[Floats, float]] = {}
+
+    def weights(self, p: float) -> tuple[Floats, float]:
+        """Return what multiplies each sample of ψ in F_p, and what multiplies F2.
+
+        ψ is even and has period 2π, so the integral folds onto (0, π].
+        """
+        if known := self._known.get(p):
+            return known
+        factor = math.gamma(1 + p) * float(np.sinc(p / 2))
+        folded = scaled_zeta(p, self.turns) + scaled_zeta(p, 1 - self.turns)
+        smallest = math.pi * 0.5**self._octaves
+        tail = factor * p * smallest ** (2 - p) / (2 * (2 - p))
+        known = factor * (2 * math.pi) ** -p * folded * self._spans, tail
+        if len(self._known) < _KNOWN_WEIGHTS:
+            self._known[p] = known
+        return known
+
+
+# The sketches of many keys have the same seed, and so share their first points.
+_shared_points = functools.lru_cache(maxsize=32)(_Points)
+
+
+class _Grid(NamedTuple):
+    """ψ at some points."""
+
+    points: _Points
     psi: Floats
     deviations: Floats
     terms: int
@@ -58,20 +86,21 @@ class Spectrum:
         # For each level, the distinct sizes of its counters and the share of each.
         self._histograms: list[tuple[Ints, Floats]] = []
         for plane in planes:
-            sizes, counts = np.unique(np.abs(plane[plane != 0]), return_counts=True)
-            self._histograms.append((sizes.astype(np.int64), counts / plane.size))
+            (sizes := np.abs(plane).ravel()).sort()
+            sizes = sizes[sizes.searchsorted(sizes.dtype.type(1)) :]
+            self._histograms.append(_shares(sizes.astype(np.int64), plane.size))
         self.second_moment = second_moment(planes, placement.width)
 
     def moment(self, p: float) -> Measured:
         if p == 2 or not self._histograms:
             return self.second_moment
-        return self._integrate(self._grid, *self._weights(self._grid, p))
+        return self._integrate(self._grid, *self._grid.points.weights(p))
 
     def mean_log_frequency(self) -> Measured:
         """Estimate Σ f·ln f / Σ f, which is the slope of ln F_p at p = 1."""
         step, grid = 1e-3, self._grid
         (below, tail_below), (above, tail_above) = (
-            self._weights(grid, 1 + s) for s in (-step, step)
+            grid.points.weights(1 + s) for s in (-step, step)
         )
         level, tail_level = (above + below) / 2, (tail_above + tail_below) / 2
         slope, tail_slope = (above - below) / (2 * step), (tail_above - tail_below) / (2 * step)
@@ -92,7 +121,7 @@ class Spectrum:
         grid, width = self._sample(1), self._placement.width
         relative = 0.0
         for p in (0, 0.5, 1.5):
-            weights, tail = self._weights(grid, p)
+            weights, tail = grid.points.weights(p)
             total = self._integrate(grid, weights, tail).value
             relative = max(relative, _quadrature_variance(weights * grid.psi) / total**2)
         # The aim is a small part of the variance that subsampling brings, about 1/(3·width).
@@ -100,8 +129,9 @@ class Spectrum:
         return self._sample(int(scale)) if scale >= 2 else grid
 
     def _sample(self, scale: int) -> _Grid:
-        turns, spans = _jittered(self._octaves, scale, self._placement.salt)
-        width, points, terms = self._placement.width, len(turns), 0
+        width, salt = self._placement
+        places = (_shared_points if scale == 1 else _Points)(self._octaves, scale, salt)
+        turns, points, terms = places.turns, len(places.turns), 0
         # From the deepest level up, each weighted by how well it can be read at each t.
         total, noise = np.zeros(points), np.zeros(points)
         share = np.full(points, 0.5 ** len(self._histograms))
@@ -121,18 +151,7 @@ class Spectrum:
         psi = total / share
         # No item adds more than 2 to ψ, so the squares of their terms add up to 2ψ at most.
         sampling = 2 * psi * np.maximum(share_squared / share**2 - 1, 0)
-        return _Grid(turns, spans, psi, np.sqrt(sampling + noise / share**2), terms)
-
-    def _weights(self, grid: _Grid, p: float) -> tuple[Floats, float]:
-        """Return what multiplies each sample of ψ in F_p, and what multiplies F2.
-
-        ψ is even and has period 2π, so the integral folds onto (0, π].
-        """
-        factor = math.gamma(1 + p) * float(np.sinc(p / 2))
-        folded = scaled_zeta(p, grid.turns) + scaled_zeta(p, 1 - grid.turns)
-        smallest = math.pi * 0.5**self._octaves
-        tail = factor * p * smallest ** (2 - p) / (2 * (2 - p))
-        return factor * (2 * math.pi) ** -p * folded * grid.spans, tail
+        return _Grid(places, psi, np.sqrt(sampling + noise / share**2), terms)
 
     def _integrate(self, grid: _Grid, weights: Floats, tail: float) -> Measured:
         terms, (f2, f2_deviation) = weights * grid.psi, self.second_moment
@@ -172,6 +191,19 @@ def _level_weight(load: Floats) -> Floats:
 def _quadrature_variance(terms: Floats) -> float:
     """Bound the grid's own error by the differences between neighbouring points."""
     return float(np.square(terms[0::2] - terms[1::2]).sum())
+
+
+@kernel
+def _shares(sizes: Ints, counters: int) -> tuple[Ints, Floats]:
+    """Return the distinct ones of some sorted sizes, and their shares of so many counters."""
+    distinct, ends, found = np.empty(len(sizes), np.int64), np.zeros(len(sizes) + 1), 0
+    for place, size in enumerate(sizes):
+        found += not place or size != sizes[place - 1]
+        distinct[found - 1], ends[found] = size, place + 1
+    shares = np.empty(found)
+    for place in range(found):
+        shares[place] = (ends[place + 1] - ends[place]) / counters
+    return distinct[:found].copy(), shares
 
 
 @inline

@@ -6,11 +6,20 @@ from beam_fk.sketches._core import Totals
 from beam_fk.sketches._items import Batch
 from beam_fk.sketches._recursive.counters import LevelCounters, Planes
 from beam_fk.sketches._recursive.naming import names_to_store
-from beam_fk.sketches._recursive.ordering import key_order
 from beam_fk.sketches._recursive.rows import DEEPEST, ROWS, TRACE_BITS, Placement
 from beam_fk.sketches._recursive.sorted_items import read_items, write_items
 from beam_fk.sketches._recursive.summary import Summary
-from beam_fk.sketches._toolkit import Bools, Bytes, Ints, Reader, Writer, kernel, require
+from beam_fk.sketches._toolkit import (
+    Bools,
+    Bytes,
+    Ints,
+    Reader,
+    Writer,
+    from_planes,
+    hash_order,
+    kernel,
+    require,
+)
 
 _NONE = np.empty(0, np.int64)
 _PATTERNS = 1 << TRACE_BITS
@@ -47,7 +56,7 @@ def read(reader: Reader, placement: Placement, totals: Totals) -> Summary:
     else:
         column = read_items(reader, placement.salt, (depth + 2) * most)
         seen = _exactly(reader, column.rows)
-    order, exact = key_order(column.keys), _read_flags(reader, column.rows)
+    order, exact = hash_order(column.keys), _read_flags(reader, column.rows)
     summary = Summary(counters, Batch(column.take(order), seen[order]), exact[order])
     keys, sizes = summary.candidates.keys, np.bincount(summary.levels, minlength=depth)
     fits = sizes[:depth].max(initial=0) <= most and sizes[depth:].sum() <= 2 * most
@@ -64,13 +73,14 @@ def _read_counters(
         traces = _exactly(reader, width) if traced else _NONE
         unit = reader.varint(mass) if traced else 0
         first = _exactly(reader, width) if unit else _NONE
-        rest = _exactly(reader, ROWS * width - len(first))
+        rest = reader.planes(length := ROWS * width - len(first))
+        require(rest.shape[1] == length, "array")
         if not level:  # Only now is the header believed.
             counters = LevelCounters.empty(placement, depth, mass, traced)
         plane = counters.planes[level].reshape(-1)
-        require(
-            _restore(traces, unit, first, rest, mass, plane, counters.traces[level]), "counters"
-        )
+        require(len(rest) <= plane.itemsize, "counters")
+        from_planes(rest, plane[len(first) :])
+        require(_restore(traces, unit, first, mass, plane, counters.traces[level]), "counters")
     return counters
 
 
@@ -101,9 +111,9 @@ def _predict(row: Planes, traces: Bytes) -> tuple[int, Ints]:
 
 @kernel
 def _restore(
-    patterns: Ints, unit: int, first: Ints, rest: Ints, mass: int, plane: Planes, traces: Bytes
+    patterns: Ints, unit: int, first: Ints, mass: int, plane: Planes, traces: Bytes
 ) -> bool:
-    """Fill one flat level from its stored fields, and say whether all of them are in range."""
+    """Fill the traces and row 0 of one flat level, and say whether all of it is in range."""
     least = most = bits = 0
     for column in range(len(patterns)):
         bits |= patterns[column]
@@ -112,7 +122,7 @@ def _restore(
         plane[column] = value = first[column] + unit * _TILTS[traces[column]]
         least, most = min(least, value), max(most, value)
     others = plane[len(first) :]
-    for place in range(len(rest)):
-        others[place] = rest[place]
-        least, most = min(least, rest[place]), max(most, rest[place])
-    return 0 <= bits < _PATTERNS and -mass <= least and most <= mass
+    low = high = others[0]
+    for place in range(len(others)):
+        low, high = min(low, others[place]), max(high, others[place])
+    return 0 <= bits < _PATTERNS and -mass <= min(least, low) and max(most, high) <= mass

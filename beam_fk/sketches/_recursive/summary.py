@@ -41,6 +41,11 @@ class Summary:
     def of_counts(cls, placement: Placement, counts: Batch, totals: Totals) -> "Summary":
         """Begin with exact counts, sorted by key."""
         counters = LevelCounters.empty(placement, 0, totals.mass, not totals.signed)
+        # If they are too many, those that do not fit make the noise, which then explains others.
+        for _ in range(2 if len(counts) > 2 * placement.width else 0):
+            exact = np.ones(len(counts), bool)
+            counters, kept = settle(counters, counts.keys, counts.weights, exact, totals.signed)
+            counts = Batch(counts.column.copied(kept), counts.weights[kept])
         return cls.of(counters, counts.column, counts.weights, np.ones(len(counts), bool))
 
     @property
@@ -77,9 +82,10 @@ class Summary:
     def plus(self, other: "Summary", sign: int, totals: Totals) -> "Summary":
         sides = (_Side.of(self), _Side.of(other))
         keys, seen, exact, rows = _unite(*sides, sign, self.placement.salt)
-        counters = self.counters.plus(other.counters, sign, totals.mass, totals.signed)
+        depth = _depth_for(self.placement, max(self.depth, other.depth), keys, seen)
+        counters = self.counters.plus(other.counters, sign, depth, totals)
         counters, kept = settle(counters, keys, seen, exact, totals.signed)
-        column = Column.concat([self.candidates.column, other.candidates.column]).take(rows[kept])
+        column = self.candidates.column.followed_by(other.candidates.column, rows[kept])
         return Summary.of(counters, column, seen[kept], exact[kept])
 
 
@@ -87,14 +93,18 @@ def settle(
     counters: LevelCounters, keys: Keys, seen: Ints, exact: Bools, signed: bool
 ) -> tuple[LevelCounters, Ints]:
     """Return the counters at rest, and the rows worth keeping. `counters` and `exact` change."""
-    placement, depth = counters.placement, counters.depth
+    if (depth := _depth_for(counters.placement, counters.depth, keys, seen)) > counters.depth:
+        counters = counters.copy(depth)
+    exact |= counters.complete().take(counters.placement.levels(keys))
+    return counters, np.flatnonzero(select(counters, keys, seen, exact, signed)[0])
+
+
+def _depth_for(placement: Placement, depth: int, keys: Keys, seen: Ints) -> int:
+    """Return how many levels need counters, for the tail to fit."""
     levels, live = placement.levels(keys), seen != 0
     while np.count_nonzero(live & (levels >= depth)) > 2 * placement.width and depth < DEEPEST:
         depth += 1
-    if depth > counters.depth:
-        counters = counters.copy(depth)
-    exact |= counters.complete().take(levels)
-    return counters, np.flatnonzero(select(counters, keys, seen, exact, signed)[0])
+    return depth
 
 
 class _Side(NamedTuple):

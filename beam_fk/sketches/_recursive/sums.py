@@ -14,7 +14,7 @@ from beam_fk.sketches._core import Z95, Estimate, Function, between
 from beam_fk.sketches._recursive.reading import Reading, Z
 from beam_fk.sketches._recursive.roughness import Ambiguity, Probes, ambiguity, windows
 from beam_fk.sketches._recursive.spectrum import Measured
-from beam_fk.sketches._toolkit import Floats
+from beam_fk.sketches._toolkit import Floats, bare_kernel, frozen, inline
 
 # Moments that are known better than the sample knows them, as (p, F_p).
 Controls = Sequence[tuple[float, Measured]]
@@ -159,10 +159,9 @@ class Sample:
         return between(value, value - below, value + above)
 
     def _chance(self, sizes: Floats) -> Floats:
-        chance = np.zeros(len(sizes))
-        for threshold, share in zip(self._thresholds, self._reading.shares, strict=True):
-            chance += share * _say(sizes, threshold)
-        return chance
+        chances = np.zeros(len(sizes))
+        _add_says(frozen(sizes), self._thresholds, self._reading.shares, chances)
+        return chances
 
     def _terms(self, plain: list[Floats]) -> tuple[Floats, Floats, Floats]:
         """Return each item's term, and how it moves at either end of the item's interval."""
@@ -174,7 +173,7 @@ class Sample:
         ratios = self._deviations / np.maximum(self.steps, 1)
         bias = (low + high - 2 * middle) * np.square(ratios) / 2
         limit = np.maximum(np.abs(middle), np.abs(plain[0])) / 2
-        terms = middle - np.clip(np.nan_to_num(bias), -limit, limit)
+        terms = middle - np.minimum(np.maximum(np.where(bias == bias, bias, 0), -limit), limit)
         return terms, low - terms, high - terms
 
     def _regress(self, spread: Floats, unsure: Floats, controls: Controls) -> Fit:
@@ -232,7 +231,19 @@ def narrower(first: Estimate, second: Estimate) -> Estimate:
 
 
 def _say(sizes: Floats, threshold: Floats | float) -> Floats:
-    return np.clip((sizes - threshold) / np.maximum((RAMP - 1) * threshold, 0.5), 0, 1)
+    ramp = (sizes - threshold) / np.maximum((RAMP - 1) * threshold, 0.5)
+    return np.minimum(np.maximum(ramp, 0.0), 1.0)
+
+
+_say_of_one = inline(_say)
+
+
+@bare_kernel
+def _add_says(sizes: Floats, thresholds: Floats, shares: Floats, chances: Floats) -> None:
+    for level in range(len(thresholds)):
+        threshold, share = thresholds[level], shares[level]
+        for row in range(len(sizes)):
+            chances[row] += share * _say_of_one(sizes[row], threshold)
 
 
 def _effective_count(spread: Floats) -> float:

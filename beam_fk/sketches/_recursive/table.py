@@ -17,11 +17,10 @@ from beam_fk.sketches._recursive.ingest import (
 )
 from beam_fk.sketches._recursive.lists import ENTRY, Entries, Pool, Quotas
 from beam_fk.sketches._recursive.naming import LONGEST_NAME, names_to_hold
-from beam_fk.sketches._recursive.ordering import key_order
 from beam_fk.sketches._recursive.rows import DEEPEST
 from beam_fk.sketches._recursive.selection import admission_floor, select
 from beam_fk.sketches._recursive.summary import Summary, settle
-from beam_fk.sketches._toolkit import Bools, Bytes, Ints, Keys, frozen
+from beam_fk.sketches._toolkit import Bools, Bytes, Ints, Keys, frozen, hash_order
 
 _LOOKS = 16
 _SPARE_ARENA = 1 << 17
@@ -60,7 +59,7 @@ class Table:
     def summary(self) -> Summary:
         keys, seen, exact = _fields(self._entries)
         counters, rows = settle(self.counters.copy(), keys, seen, exact, self._signed)
-        rows = rows[key_order(keys[rows])]
+        rows = rows[hash_order(keys[rows])]
         column = self._column(self._entries.take(rows)).compact()
         return Summary.of(counters, column, seen[rows], exact[rows])
 

@@ -3,7 +3,7 @@
 from beam_fk.sketches._toolkit.arrays import INT64_MAX, Bools, Bytes, Floats, Ints, Keys, frozen
 from beam_fk.sketches._toolkit.coins import draw, toss, toss_each, uniform
 from beam_fk.sketches._toolkit.copying import append_bytes, copy_bytes, load_word
-from beam_fk.sketches._toolkit.format import VERSION, Reader, Writer, damaged, require
+from beam_fk.sketches._toolkit.format import VERSION, Reader, Writer, damaged, from_planes, require
 from beam_fk.sketches._toolkit.hashing import (
     derive,
     hash_bytes,
@@ -14,6 +14,7 @@ from beam_fk.sketches._toolkit.hashing import (
 )
 from beam_fk.sketches._toolkit.index import EMPTY, empty_index, probe, reindex
 from beam_fk.sketches._toolkit.jit import bare_kernel, inline, kernel, vector_kernel
+from beam_fk.sketches._toolkit.ordering import hash_order, order_of
 
 __all__ = [
     "EMPTY",
@@ -33,13 +34,16 @@ __all__ = [
     "derive",
     "draw",
     "empty_index",
+    "from_planes",
     "frozen",
     "hash_bytes",
+    "hash_order",
     "inline",
     "kernel",
     "load_word",
     "mix",
     "mix_all",
+    "order_of",
     "probe",
     "reindex",
     "require",

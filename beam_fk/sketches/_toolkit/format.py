@@ -10,7 +10,7 @@ import zstandard
 from numpy.typing import DTypeLike, NDArray
 
 from beam_fk.sketches._toolkit.arrays import INT64_MAX, Bytes, Floats, Ints, Keys, frozen
-from beam_fk.sketches._toolkit.jit import kernel
+from beam_fk.sketches._toolkit.jit import bare_kernel, inline, kernel
 
 # What `Writer` writes. A `Reader` may be given any version up to this one.
 VERSION = 2
@@ -21,6 +21,9 @@ _COMPRESS_FROM = 48
 _FOR_NUMBERS = zstandard.ZstdCompressionParameters.from_level(1, min_match=7, hash_log=6)
 # Up to this size a blob is believed, and its memory taken at once.
 _TRUSTED_SIZE = 1 << 24
+
+_NO_PLANES = frozen(np.empty((1, 0), np.uint8))
+_NARROW = (np.dtype(np.int32), np.dtype(np.uint8))
 
 _Parsed = TypeVar("_Parsed")
 
@@ -70,12 +73,13 @@ class Writer:
 
     def ints(self, array: NDArray) -> None:
         """Write integers as zigzag byte planes, so that small ones of either sign cost little."""
-        self.varint(len(values := np.asarray(array, np.int64).ravel()))
+        values = np.asarray(array, np.int32 if array.dtype in _NARROW else np.int64).ravel()
+        self.varint(len(values))
         if len(values):
             planes = _to_planes(frozen(values))
             self.varint(len(planes))
             for plane in planes:
-                self._blob(plane.tobytes(), _CODECS.numbers)
+                self._blob(plane.data, _CODECS.numbers)
 
     def keys(self, array: NDArray) -> None:
         self._blob(np.asarray(array, "<u8").tobytes(), None)
@@ -87,7 +91,7 @@ class Writer:
         """Write an array as it lies in memory, each element at a place that never moves."""
         self.blob(array.tobytes())
 
-    def _blob(self, data: bytes, compressor: zstandard.ZstdCompressor | None) -> None:
+    def _blob(self, data: bytes | memoryview, compressor: zstandard.ZstdCompressor | None) -> None:
         if compressor is not None and self._compress and len(data) >= _COMPRESS_FROM:
             frame = compressor.compress(data)
             if len(frame) < len(data):
@@ -125,18 +129,20 @@ class Reader:
         return parsed
 
     def varint(self, most: int = INT64_MAX) -> int:
-        at = self._position
-        if at < len(self._data) and (number := self._data[at]) < 0x80 and number <= most:
-            self._position = at + 1
-            return number
-        number = 0
-        for shift, byte in enumerate(self._data[self._position : self._position + 10]):
-            number |= (byte & 0x7F) << (7 * shift)
-            if byte < 0x80:
-                self._position += shift + 1
-                require(number <= most, "size")
-                return number
-        raise damaged("length")
+        data, at = self._data, self._position
+        try:
+            if (number := data[at]) > 0x7F:
+                number, shift = number & 0x7F, 7
+                while (byte := data[at := at + 1]) > 0x7F and shift < 63:
+                    number, shift = number | (byte & 0x7F) << shift, shift + 7
+                require(byte < 0x80, "length")
+                number |= byte << shift
+        except IndexError:
+            raise damaged("length") from None
+        if number > most:
+            raise damaged("size")
+        self._position = at + 1
+        return number
 
     def signed(self) -> int:
         number = self.varint(2**64 - 1)
@@ -155,12 +161,18 @@ class Reader:
         return data
 
     def ints(self, most: int) -> Ints:
+        planes = self.planes(most)
+        from_planes(planes, values := np.empty(planes.shape[1], np.int64))
+        return values
+
+    def planes(self, most: int) -> Bytes:
+        """Read integers as they are stored, for `from_planes`."""
         if not (length := self.varint(most)):
-            return np.empty(0, np.int64)
+            return _NO_PLANES
         planes = [self.blob(length) for _ in range(self.varint(8))]
         data = b"".join(planes)
         require(planes and len(data) == length * len(planes), "array")
-        return _from_planes(np.frombuffer(data, np.uint8), length)
+        return np.ndarray((len(planes), length), np.uint8, data)
 
     def keys(self, most: int) -> Keys:
         return self._array(np.dtype("<u8"), most)
@@ -200,28 +212,34 @@ def _expand(frame: memoryview, most: int) -> bytes:
 
 
 @kernel
-def _to_planes(values: Ints) -> Bytes:
-    bits = np.uint64(0)
-    for value in values:
-        bits |= np.uint64((value << 1) ^ (value >> 63))
-    count = 1
+def _to_planes(values: NDArray[np.signedinteger]) -> Bytes:
+    least = most = values[0]
+    for place in range(len(values)):
+        least, most = min(least, values[place]), max(most, values[place])
+    bits, count = _zigzag(least) | _zigzag(most), 1
     while count < 8 and bits >> np.uint64(8 * count):
         count += 1
     planes = np.empty((count, len(values)), np.uint8)
     for plane in range(count):
         row, shift = planes[plane], np.uint64(8 * plane)
         for i in range(len(values)):
-            row[i] = np.uint64((values[i] << 1) ^ (values[i] >> 63)) >> shift
+            row[i] = _zigzag(values[i]) >> shift
     return planes
 
 
-@kernel
-def _from_planes(planes: Bytes, length: int) -> Ints:
-    values = np.zeros(length, np.int64)
-    for plane in range(len(planes) // length):
-        row, shift = planes[plane * length : (plane + 1) * length], 8 * plane
-        for i in range(length):
-            values[i] |= np.int64(row[i]) << shift
-    for i in range(length):
-        values[i] = np.int64(np.uint64(values[i]) >> np.uint64(1)) ^ -(values[i] & 1)
-    return values
+@inline
+def _zigzag(value: int) -> np.uint64:
+    return np.uint64((np.int64(value) << 1) ^ (np.int64(value) >> 63))
+
+
+@bare_kernel
+def from_planes(planes: Bytes, values: NDArray[np.signedinteger]) -> None:
+    """Fill an array whose elements have at least as many bytes as there are planes."""
+    low, high, second = planes[0], planes[min(1, len(planes) - 1)], 0xFF * (len(planes) > 1)
+    for i in range(len(values)):
+        bits = np.int64(low[i]) | (high[i] & second) << 8
+        values[i] = (bits >> 1) ^ -(bits & 1)
+    for plane in range(2, len(planes)):
+        row, shift = planes[plane], 8 * plane - 1
+        for i in range(len(values)):
+            values[i] ^= np.int64(row[i]) << shift

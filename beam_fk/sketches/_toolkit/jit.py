@@ -2,6 +2,9 @@
 
 A compiled function must be a module global. Stored on an object, it would be pickled by value and
 compiled again on every worker.
+
+A named tuple as an argument, or an array as a result, costs a microsecond or two. So the kernels of
+small sketches take loose arrays.
 """
 
 from collections.abc import Callable

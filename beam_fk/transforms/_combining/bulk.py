@@ -36,8 +36,8 @@ from beam_fk.transforms._combining.buffering import Outputs, buffering, placed, 
 from beam_fk.transforms._common import (
     MOST_VALUE_BYTES,
     Allowance,
-    LeanDoFn,
     Recipe,
+    UntypedDoFn,
     dumps,
     lean_map,
     metrics,
@@ -218,7 +218,7 @@ class _Count:
             yield placed(packet, MIN_TIMESTAMP, _GLOBAL)
 
 
-class _Deal(LeanDoFn):
+class _Deal(UntypedDoFn):
     """Sends each group to a bucket. Their number follows the size of all packets together."""
 
     def __init__(
@@ -243,7 +243,7 @@ class _Deal(LeanDoFn):
         return buckets + 1, self._intake.columns(survey)
 
 
-class _MergeBucket(LeanDoFn):
+class _MergeBucket(UntypedDoFn):
     def __init__(self, recipe: Recipe, grid: WindowGrid | None) -> None:
         self._recipe, self._grid = recipe, grid
 

@@ -3,7 +3,7 @@
 from beam_fk.transforms._common import coders, metrics
 from beam_fk.transforms._common.coders import SketchCoder
 from beam_fk.transforms._common.keys import KeyCodec, dumps, pair_types
-from beam_fk.transforms._common.lean import LeanDoFn, lean_map
+from beam_fk.transforms._common.lean import LeanDoFn, UntypedDoFn, lean_map
 from beam_fk.transforms._common.memory import Allowance, footprint
 from beam_fk.transforms._common.recipe import MOST_VALUE_BYTES, Recipe, check_flags, feed
 
@@ -14,6 +14,7 @@ __all__ = [
     "LeanDoFn",
     "Recipe",
     "SketchCoder",
+    "UntypedDoFn",
     "check_flags",
     "coders",
     "dumps",

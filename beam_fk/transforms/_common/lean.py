@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import apache_beam as beam
+from apache_beam.typehints.decorators import IOTypeHints
 
 
 class LeanDoFn(beam.DoFn):
@@ -17,12 +18,19 @@ class LeanDoFn(beam.DoFn):
         return ["process", *(name for name in vars(type(self)) if name.startswith("on_"))]
 
 
+class UntypedDoFn(LeanDoFn):
+    """For a ParDo that is told its output type. Beam takes milliseconds to read annotations."""
+
+    def default_type_hints(self) -> IOTypeHints:
+        return IOTypeHints.empty()
+
+
 def lean_map(function: Callable[..., Any], hint: object, *arguments: object) -> beam.PTransform:
     """As `beam.Map`, with outputs of the type `hint`."""
     return beam.ParDo(_Apply(function, arguments)).with_output_types(hint)
 
 
-class _Apply(LeanDoFn):
+class _Apply(UntypedDoFn):
     def __init__(self, function: Callable[..., Any], arguments: tuple[object, ...]) -> None:
         self._function, self._arguments = function, arguments
 

@@ -13,7 +13,7 @@ from apache_beam.utils.windowed_value import PaneInfo, PaneInfoTiming, WindowedV
 
 from beam_fk.sketches import Sketch
 from beam_fk.sketches._groups import Groups, GroupTable, SmallAnswers, objects
-from beam_fk.transforms._common import LeanDoFn, metrics
+from beam_fk.transforms._common import LeanDoFn, UntypedDoFn, metrics
 from beam_fk.transforms._windows import Rewindow, instant
 
 _ONLY_PANE = PaneInfo(True, True, PaneInfoTiming.ON_TIME, 0, 0)
@@ -47,7 +47,7 @@ def to_tables(pairs: beam.PCollection) -> beam.PCollection:
     return pairs | "ToTables" >> gather.with_output_types(GroupTable)
 
 
-class _Ask(LeanDoFn):
+class _Ask(UntypedDoFn):
     def __init__(self, question: Question) -> None:
         self._question = question
 

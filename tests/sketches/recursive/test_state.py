@@ -6,7 +6,7 @@ import pytest
 
 from beam_fk import sketches
 from beam_fk.sketches._core import snapshot
-from beam_fk.sketches._recursive.ordering import key_order, order_of
+from beam_fk.sketches._toolkit import hash_order, order_of
 from tests.sketches.building import holds, sketch_of
 from tests.sketches.golden.inputs import EVERY_KIND
 
@@ -55,4 +55,4 @@ def test_sorts_are_stable_and_survive_keys_that_begin_alike():
     words = np.random.default_rng(0).integers(0, 2**64, 3000, np.uint64)
     for each in (words, words >> np.uint64(40), words >> np.uint64(60), words[:0]):
         expected = np.argsort(each, kind="stable").tolist()
-        assert order_of(each).tolist() == key_order(each).tolist() == expected
+        assert order_of(each).tolist() == hash_order(each).tolist() == expected
