@@ -85,15 +85,13 @@ def profile(layout, method, groups, items, threads, folder):
             if isinstance(output, beam.pvalue.TaggedOutput):
                 notes.append(output.value.value)
             else:
-                store(folder / f"ledgers-{thread}", output.value)
+                store(folder / f"packets-{thread}", output.value)
 
     def deal(path):
         fn = step("Deal")
-        fn.start_bundle()
-        outputs = itertools.chain.from_iterable(fn.process(each, notes) for each in stored(path))
-        for output in itertools.chain(outputs, fn.finish_bundle()):
-            bucket, piece = output.value
-            store(folder / f"bucket-{bucket}", piece)
+        for packet in stored(path):
+            for bucket, part in fn.process(packet, notes):
+                store(folder / f"bucket-{bucket}", part)
 
     def answer(path):
         for groups in step("Merge").process((0, stored(path))):
@@ -101,7 +99,7 @@ def profile(layout, method, groups, items, threads, folder):
 
     with ThreadPoolExecutor(threads) as pool:
         list(pool.map(count, range(threads)))
-        list(pool.map(deal, sorted(folder.glob("ledgers-*"))))
+        list(pool.map(deal, sorted(folder.glob("packets-*"))))
         list(pool.map(answer, sorted(folder.glob("bucket-*"))))
     assert len(answers) >= groups
 

@@ -12,6 +12,7 @@ from apache_beam.transforms import trigger
 from apache_beam.transforms.window import FixedWindows, Sessions, SlidingWindows
 
 import beam_fk as fk
+from beam_fk.sketches._groups import packed
 from beam_fk.transforms._combining import bulk, combine, sees_no_elements
 from beam_fk.transforms._common import Allowance, memory
 from tests.transforms.harness import run, stamped, stream
@@ -121,3 +122,22 @@ def test_threads_share_one_cap():
     for each in holders[1:]:
         each.leave()
     assert holders[0].share > max(shares)
+
+
+def test_a_crowd_of_threads_gets_the_same_answers_from_a_few(monkeypatch):
+    rng, workers = np.random.default_rng(0), set()
+    table = pa.table({"item": rng.zipf(1.1, 60_000), "key": rng.zipf(1.5, 60_000) % 50})
+    query = functools.partial(fk.Moment.PerColumn, "item", "key", p=2, epsilon=0.2)
+    alone = run(table.to_batches(2000), query())
+
+    def noting(*arguments):
+        workers.add(threading.current_thread().name.partition("_")[0])
+        return packed(*arguments)
+
+    monkeypatch.setattr(bulk, "packed", noting)
+    monkeypatch.setattr(memory, "_CROWD", 0)
+    monkeypatch.setattr(memory, "CAP_BYTES", 1 << 20)
+    crowded = run(table.to_batches(2000), query(), direct_num_workers=6)
+    assert workers == {"beam-fk"}
+    assert dict(crowded.values) == dict(alone.values)
+    assert not all(answer.exact for _, answer in alone.values)

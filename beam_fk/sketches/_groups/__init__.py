@@ -23,7 +23,7 @@ from beam_fk.sketches._groups.labels import (
     objects,
 )
 from beam_fk.sketches._groups.ledger import GroupTable, Ledger, stride_of
-from beam_fk.sketches._groups.packets import Packet, opened, packed
+from beam_fk.sketches._groups.packets import Packet, joined, opened, packed
 from beam_fk.sketches._groups.stored import decode_groups, encode_groups
 from beam_fk.sketches._groups.tallier import GroupedRows, Tallier
 
@@ -48,6 +48,7 @@ __all__ = [
     "encode_groups",
     "figures_of",
     "grouping_of",
+    "joined",
     "moments_asked",
     "objects",
     "opened",

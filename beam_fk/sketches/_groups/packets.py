@@ -20,6 +20,7 @@ from beam_fk.sketches._toolkit import Bytes, Ints, frozen
 
 # With more columns than this, a part of a packet names only those that it has.
 _FEW_TITLES = 8
+_PACKET_BYTES = 500
 
 
 @dataclasses.dataclass(slots=True)
@@ -36,14 +37,14 @@ class Packet:
     @property
     def nbytes(self) -> int:
         """About what it takes to ship or to keep."""
-        keys = LABEL_BYTES * len(self.keys or ())
-        return len(self.data) + keys + sum(len(stored) for stored, _ in self.large.values())
+        others = _PACKET_BYTES + LABEL_BYTES * (len(self.keys or ()) + len(self.titles))
+        return others + len(self.data) + sum(len(stored) for stored, _ in self.large.values())
 
     @property
     def opened_bytes(self) -> int:
         """About the memory of its ledger."""
         arrays = self.groups * (GROUP_BYTES + LABEL_BYTES) + self.rows * TEXT_ROW_BYTES
-        return arrays + len(self.data) + sum(size for _, size in self.large.values())
+        return arrays + self.nbytes + sum(size for _, size in self.large.values())
 
     def dealt(self, buckets: int) -> Iterator[tuple[int, "Packet"]]:
         """Deal the groups out, so that all parts of a window's sketch get one bucket."""
@@ -157,6 +158,40 @@ def packed(ledger: Ledger, grid: WindowGrid | None, most_bytes: int) -> Iterator
     yield from (packet for _, packet in laid.packets(cuts, np.diff(groups.offsets[cuts])))
 
 
+def joined(packets: Iterable[Packet], least_bytes: int) -> Iterator[Packet]:
+    """Join neighbours that are smaller than this, as far as their titles' codes agree."""
+    run: list[Packet] = []
+    titles: dict[int, Hashable] = {}
+    size = 0
+    for packet in packets:
+        clash = any(titles.get(code, title) != title for code, title in packet.titles.items())
+        if run and (clash or size >= least_bytes or (packet.keys is None) != (run[0].keys is None)):
+            yield _as_one(run, titles)
+            run, titles, size = [], {}, 0
+        run.append(packet)
+        titles |= packet.titles
+        size += packet.nbytes
+    if run:
+        yield _as_one(run, titles)
+
+
+def _as_one(packets: Sequence[Packet], titles: dict[int, Hashable]) -> Packet:
+    """The entries keep their own codes."""
+    firsts = list(itertools.accumulate((each.groups for each in packets), initial=0))
+    return Packet(
+        b"".join(each.data for each in packets),
+        firsts[-1],
+        sum(each.rows for each in packets),
+        titles,
+        packets[0].keys and [key for each in packets for key in each.keys or ()],
+        {
+            first + group: stored
+            for first, each in zip(firsts, packets, strict=False)
+            for group, stored in each.large.items()
+        },
+    )
+
+
 def opened(packets: Sequence[Packet], parameters: Parameters) -> Ledger:
     """Return the groups of some packets, in any order."""
     kinds = ([each for each in packets if (each.keys is None) == bare] for bare in (True, False))
@@ -164,37 +199,29 @@ def opened(packets: Sequence[Packet], parameters: Parameters) -> Ledger:
 
 
 def _opened_alike(packets: Sequence[Packet], parameters: Parameters) -> Ledger:
-    data = np.frombuffer(b"".join(each.data for each in packets), np.uint8)
-    firsts = list(itertools.accumulate((each.groups for each in packets), initial=0))
-    length, rows = firsts[-1], sum(each.rows for each in packets)
+    whole = _as_one(packets, {})
+    data, length, rows = np.frombuffer(whole.data, np.uint8), whole.groups, whole.rows
     keys, items = Column.to_fill(length, data), Column.to_fill(rows, data)
     codes, first, windows, missing, mass = _empty(5, length)
     offsets, weights = np.empty(length + 1, np.int64), np.empty(rows, np.int64)
     places, counts = entries.Places(codes, first, windows), Counts(offsets, weights, missing, mass)
     entries.read(places, Spans(*keys), Spans(*items), counts)
-    large = {
-        start + group: from_bytes(stored).internal
-        for start, packet in zip(firsts, packets, strict=False)
-        for group, (stored, _) in packet.large.items()
-    }
-    listed = None
-    if packets[0].keys is not None:
-        listed = objects([key for each in packets for key in each.keys or ()])
-    titles = _recode(codes, firsts, packets)
+    large = {group: from_bytes(stored).internal for group, (stored, _) in whole.large.items()}
+    listed = None if whole.keys is None else objects(whole.keys)
+    titles = _recode(codes, packets)
     labels = Labels.of_keys(keys.lean(), listed, codes, Runs(first, windows), titles)
     return Ledger(
         labels, Groups(parameters, offsets, Batch(items.lean(), weights), missing, mass, large)
     )
 
 
-def _recode(codes: Ints, firsts: list[int], packets: Sequence[Packet]) -> tuple[Hashable, ...]:
+def _recode(codes: Ints, packets: Sequence[Packet]) -> tuple[Hashable, ...]:
     """Turn each packet's own codes into places in one list of titles, and return that."""
     places: dict[Hashable, int] = {}
-    for first, packet in zip(firsts, packets, strict=False):
-        old = list(packet.titles)
-        new = [places.setdefault(title, len(places)) for title in packet.titles.values()]
+    for packet in packets:
+        own, codes, old = codes[: packet.groups], codes[packet.groups :], sorted(packet.titles)
+        new = [places.setdefault(packet.titles[code], len(places)) for code in old]
         if old != new:
-            own = codes[first : first + packet.groups]
             own[:] = np.take(new, np.searchsorted(old, own))
     return tuple(places)
 

@@ -14,6 +14,8 @@ from beam_fk.sketches._toolkit import Ints
 
 # Tables wait to be merged until they outweigh both this and the merged one.
 _WAITING_BYTES = 16 << 20
+# The objects of a table, which outweigh the rows where each of many columns has a few.
+_PART_BYTES = 2500
 
 
 class GroupedRows(NamedTuple):
@@ -134,7 +136,7 @@ class Tallier:
     def _keep(self, ledger: Ledger) -> None:
         self._parts.append(ledger)
         self._distinct = False
-        self.nbytes += ledger.nbytes
+        self.nbytes += ledger.nbytes + _PART_BYTES
         if large := ledger.groups.large:
             ids = ledger.labels.ids
             self._bodies |= {int(ids[g]): (body, occupied_by(body)) for g, body in large.items()}

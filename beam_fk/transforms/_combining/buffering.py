@@ -9,7 +9,7 @@ from apache_beam.transforms.window import BoundedWindow
 from apache_beam.utils.timestamp import Timestamp
 from apache_beam.utils.windowed_value import WindowedValue
 
-from beam_fk.transforms._common import Allowance, LeanDoFn, footprint
+from beam_fk.transforms._common import LEAST_SHARE, Allowance, LeanDoFn, footprint
 
 # More rows than this at once no longer fit the processor's caches, and gain nothing.
 _MOST_ROWS = 1 << 18
@@ -35,6 +35,7 @@ def buffering(
     rows_in: Callable[[Any], int] | None = None,
     place_of: Callable[[WindowedValue], Hashable] | None = None,
     hold: bool = True,
+    least_share: int = LEAST_SHARE,
 ) -> beam.DoFn:
     """Return the DoFn.
 
@@ -43,10 +44,11 @@ def buffering(
         rows_in: says how many rows an element holds, if that may be other than one.
         place_of: says what the consumer must know of an element's windows and time.
         hold: if false, each element is a bundle to the consumer.
+        least_share: the allowance's.
     """
     if place_of is None and hold:
-        return (_RowBuffer if rows_in is None else _Buffer)(consumer, rows_in)
-    return _PlacingBuffer(consumer, rows_in, place_of, hold)
+        return (_RowBuffer if rows_in is None else _Buffer)(consumer, rows_in, least_share)
+    return _PlacingBuffer(consumer, rows_in, least_share, place_of, hold)
 
 
 def rows_at_once(allowance: Allowance) -> int:
@@ -82,12 +84,15 @@ class _Buffer(LeanDoFn):
     """Asking Beam for each element's windows would halve the speed, so this one does not."""
 
     def __init__(
-        self, consumer: Callable[[Allowance], Consumer], rows_in: Callable[[Any], int] | None
+        self,
+        consumer: Callable[[Allowance], Consumer],
+        rows_in: Callable[[Any], int] | None,
+        least_share: int,
     ) -> None:
-        self._new_consumer, self._rows_in = consumer, rows_in
+        self._new_consumer, self._rows_in, self._least_share = consumer, rows_in, least_share
 
     def start_bundle(self) -> None:
-        self._allowance = Allowance()
+        self._allowance = Allowance(self._least_share)
         self._consumer = self._new_consumer(self._allowance)
         self._empty()
 
@@ -141,10 +146,11 @@ class _PlacingBuffer(_Buffer):
         self,
         consumer: Callable[[Allowance], Consumer],
         rows_in: Callable[[Any], int] | None,
+        least_share: int,
         place_of: Callable[[WindowedValue], Hashable] | None,
         hold: bool,
     ) -> None:
-        super().__init__(consumer, rows_in)
+        super().__init__(consumer, rows_in, least_share)
         self._place_of, self._hold = place_of, hold
 
     def process(self, element: Any, windowed: WindowedValue = beam.DoFn.WindowedValueParam) -> Any:

@@ -29,6 +29,7 @@ from beam_fk.sketches._groups import (
     Runs,
     Tallier,
     WindowGrid,
+    joined,
     opened,
     packed,
 )
@@ -39,6 +40,7 @@ from beam_fk.transforms._common import (
     Recipe,
     UntypedDoFn,
     dumps,
+    in_turn,
     lean_map,
     metrics,
 )
@@ -53,6 +55,8 @@ _SMALL_BUCKET_BYTES, _MANY_BUCKETS, _LARGE_BUCKET_BYTES = 6 << 20, 256, 32 << 20
 _MERGE_FACTOR = 4
 # Before the shuffle, a group stays rows until it has this many times the exact items.
 _SLACK = 4
+# Rows can be shipped in any number, so this is less than others need.
+_LEAST_SHARE = 1 << 20
 _NOTES = "notes"
 _GLOBAL = (window.GlobalWindow(),)
 
@@ -117,7 +121,7 @@ def count_in_bulk(
     """
     place_of = None if timed or grid is None else functools.partial(_run_of, grid)
     count = functools.partial(_Count, intake, recipe, grid)
-    fn = buffering(count, None if single else intake.rows_in, place_of)
+    fn = buffering(count, None if single else intake.rows_in, place_of, least_share=_LEAST_SHARE)
     # The earliest time holds the watermark back, for the answers that go to earlier windows.
     combiner = None if grid is None else window.TimestampCombiner.OUTPUT_AT_EARLIEST
     windowing = beam.Windowing(window.GlobalWindows(), timestamp_combiner=combiner)
@@ -188,34 +192,46 @@ class _Count:
         self, intake: Intake, recipe: Recipe, grid: WindowGrid | None, allowance: Allowance
     ) -> None:
         self._intake, self._sheds, self._allowance = intake, recipe.sheds, allowance
-        self._grid = grid
+        self._grid, self._updates = grid, 0
         self._tallier, self._survey, self._bytes = Tallier(recipe.parameters, _SLACK), Survey(), 0
 
     def take(self, elements: list[Any], places: list[tuple[int, int]]) -> Outputs:
         runs = Runs(*np.array(places, np.int64).T.copy()) if places else None
         most_rows = rows_at_once(self._allowance)
-        for rows in self._intake.grouped(elements, runs, self._survey, most_rows):
-            metrics.UPDATES.inc(rows.updates)
-            self._tallier.add_rows(rows)
-            if self._tallier.nbytes > (most := self._allowance.share // _MERGE_FACTOR):
-                self._tallier.merge()
-                if self._tallier.nbytes > most * 2 // 3:
-                    yield from self._ship()
+        grouped = self._intake.grouped(elements, runs, self._survey, most_rows)
+        while in_turn(functools.partial(self._fill, grouped)):
+            yield from self._ship()
+        metrics.UPDATES.inc(self._updates)
+        self._updates = 0
 
     def finish(self) -> Outputs:
         yield from self._ship()
         note = self._bytes, self._survey
         yield beam.pvalue.TaggedOutput(_NOTES, placed(note, MIN_TIMESTAMP, _GLOBAL))
 
+    def _fill(self, grouped: Iterator[GroupedRows]) -> bool:
+        """Count rows until the ledger is full, and say whether it is."""
+        for rows in grouped:
+            self._updates += rows.updates
+            self._tallier.add_rows(rows)
+            if self._tallier.nbytes > (most := self._allowance.share // _MERGE_FACTOR):
+                self._tallier.merge()
+                if self._tallier.nbytes > most * 2 // 3:
+                    return True
+        return False
+
     def _ship(self) -> Outputs:
+        for packet in in_turn(self._packets):
+            self._bytes += packet.opened_bytes
+            yield placed(packet, MIN_TIMESTAMP, _GLOBAL)
+
+    def _packets(self) -> list[Packet]:
         if (ledger := self._tallier.drain()) is None:
-            return
+            return []
         if self._sheds:
             ledger = Ledger(ledger.labels, ledger.groups.without_values_over(_PACKET_BYTES))
         most = min(_PACKET_BYTES, self._allowance.share // 8 + _LEAST_PACKET_BYTES)
-        for packet in packed(ledger, self._grid, most):
-            self._bytes += packet.opened_bytes
-            yield placed(packet, MIN_TIMESTAMP, _GLOBAL)
+        return list(packed(ledger, self._grid, most))
 
 
 class _Deal(UntypedDoFn):
@@ -250,19 +266,19 @@ class _MergeBucket(UntypedDoFn):
     def process(self, bucket: Any) -> Iterator[GroupTable]:
         most, parameters = MOST_VALUE_BYTES if self._recipe.sheds else None, self._recipe.parameters
         # Where many threads share the memory, a bucket is merged and answered in parts.
-        allowance = Allowance()
-        count = min(_MERGE_FACTOR * _SMALL_BUCKET_BYTES // allowance.share + 1, 8)
-        parts = [_Part(parameters, most, allowance) for _ in range(count)]
-        for packet in bucket[1]:
+        allowance = Allowance(_LEAST_SHARE)
+        count = min(_MERGE_FACTOR * _SMALL_BUCKET_BYTES // allowance.share + 1, 16)
+        parts = [_BucketPart(parameters, most, allowance) for _ in range(count)]
+        for packet in joined(bucket[1], allowance.share // 8):
             for part, dealt in packet.divided(count):
                 parts[part].add(dealt)
         while parts:
-            if (whole := parts.pop().merged()) is not None:
+            if (whole := in_turn(parts.pop().merged)) is not None:
                 yield from whole.tables(self._grid)
         allowance.leave()
 
 
-class _Part:
+class _BucketPart:
     """Packets stay shut while they are few, since they are several times smaller so."""
 
     def __init__(self, parameters: Parameters, most: int | None, allowance: Allowance) -> None:
@@ -274,13 +290,19 @@ class _Part:
     def add(self, packet: Packet) -> None:
         self._waiting.append(packet)
         self._bytes += packet.opened_bytes
-        if self._bytes > max(self._allowance.share // 3, self._tallier.nbytes):
-            self._open()
-            self._tallier.merge()
+        # So much means that a few groups came in many parts.
+        if self._bytes > max(
+            self._allowance.share // 3, _SMALL_BUCKET_BYTES // 2, self._tallier.nbytes
+        ):
+            in_turn(self._merge)
 
     def merged(self) -> Ledger | None:
         self._open()
         return self._tallier.drain()
+
+    def _merge(self) -> None:
+        self._open()
+        self._tallier.merge()
 
     def _open(self) -> None:
         if self._waiting:

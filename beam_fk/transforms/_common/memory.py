@@ -1,37 +1,58 @@
 """One cap on what the transforms hold back in a worker process, however many threads it runs."""
 
 import dataclasses
+import os
 import sys
 import threading
 import weakref
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
 
 import numpy as np
 
 CAP_BYTES = 64 << 20
 # Below this a holder could not keep one sketch, and would pass on more than it saves.
-_LEAST_SHARE = 4 << 20
+LEAST_SHARE = 4 << 20
+# Where more threads than this hold shares, this many others do their heaviest work.
+_CROWD = min(max(os.cpu_count() or 1, 2), 8)
 # A container's size is judged from so many of its values.
 _SAMPLE = 8
 
 _HOLDERS: "weakref.WeakSet[Allowance]" = weakref.WeakSet()
 _LOCK = threading.Lock()
+_FEW_THREADS = ThreadPoolExecutor(_CROWD, "beam-fk")
+
+Result = TypeVar("Result")
 
 
 class Allowance:
     """An equal share of the cap, which shrinks as others take theirs."""
+
+    def __init__(self, least: int = LEAST_SHARE) -> None:
+        self._least, self.thread = least, threading.get_ident()
 
     @property
     def share(self) -> int:
         """The bytes that the holder may occupy now."""
         with _LOCK:
             _HOLDERS.add(self)
-            return max(CAP_BYTES // len(_HOLDERS), min(_LEAST_SHARE, CAP_BYTES))
+            return max(CAP_BYTES // len(_HOLDERS), min(self._least, CAP_BYTES))
 
     def leave(self) -> None:
         """Give the share back, until it is next asked for."""
         with _LOCK:
             _HOLDERS.discard(self)
+
+
+def in_turn(work: Callable[[], Result]) -> Result:
+    """Do something that takes much memory for a moment, but not in every thread at once.
+
+    A lock would not do, since the allocator keeps what a thread has freed for that thread.
+    """
+    with _LOCK:
+        threads = len({holder.thread for holder in _HOLDERS})
+    return work() if threads <= _CROWD else _FEW_THREADS.submit(work).result()
 
 
 def footprint(value: object) -> int:

@@ -13,7 +13,7 @@ from apache_beam.utils.windowed_value import PaneInfo, PaneInfoTiming, WindowedV
 
 from beam_fk.sketches import Sketch
 from beam_fk.sketches._groups import Groups, GroupTable, SmallAnswers, objects
-from beam_fk.transforms._common import LeanDoFn, UntypedDoFn, metrics
+from beam_fk.transforms._common import LeanDoFn, UntypedDoFn, in_turn, metrics
 from beam_fk.transforms._windows import Rewindow, instant
 
 _ONLY_PANE = PaneInfo(True, True, PaneInfoTiming.ON_TIME, 0, 0)
@@ -29,9 +29,14 @@ class Question(NamedTuple):
     def of_groups(self, groups: Groups) -> Iterator[Any]:
         small = self.of_small(SmallAnswers(groups)) if self.of_small else [None] * len(groups)
         for group, answer in enumerate(small):
-            if answer is None or group in groups.large:
-                answer = self.of_sketch(groups.sketch(group))
+            if group in groups.large:
+                answer = in_turn(functools.partial(self._of_group, groups, group))
+            elif answer is None:
+                answer = self._of_group(groups, group)
             yield answer
+
+    def _of_group(self, groups: Groups, group: int) -> Any:
+        return self.of_sketch(groups.sketch(group))
 
 
 def ask_tables(

@@ -1,5 +1,6 @@
 """Groups must be what one sketch for each would be."""
 
+import collections
 import datetime as dt
 import pickle
 import zlib
@@ -15,6 +16,8 @@ from beam_fk.sketches._groups import (
     GroupedRows,
     Groups,
     Labels,
+    Ledger,
+    Runs,
     SmallAnswers,
     Tallier,
     WindowGrid,
@@ -22,6 +25,7 @@ from beam_fk.sketches._groups import (
     encode_groups,
     figures_of,
     grouping_of,
+    joined,
     opened,
     packed,
 )
@@ -157,6 +161,58 @@ def test_long_values_are_cut_into_pieces_that_merge_again():
     assert max(len(pickle.dumps(piece)) for piece in pieces) < 9000
     whole = opened(pieces, PARAMETERS).merged()
     assert encode_groups(whole.groups) == encode_groups(ledger.groups)
+
+
+def contents(ledger):
+    """Each group's sketch, by its column, the type and value of its key, and its windows."""
+    labels, stored = ledger.labels, encode_groups(ledger.groups).to_pylist()
+    columns = [labels.titles[code] for code in labels.columns]
+    keys = list(map(repr, labels.key_list()))
+    names = zip(columns, keys, *(each.tolist() for each in labels.runs), strict=True)
+    found = dict(zip(names, zip(labels.names.tolist(), stored, strict=True), strict=True))
+    assert len(found) == len(ledger)
+    return found
+
+
+@pytest.mark.parametrize("columns", [1, 3, 40])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        [None, 0, -1, 2**63, "", "é", "\ud800", b"x" * 300],
+        [None, True, 2.0, ("a", None), dt.date(2024, 1, 1), "plain"],
+    ],
+)
+def test_packets_give_every_group_back_in_one_bucket(keys, columns):
+    rng, ledgers = np.random.default_rng(6), []
+    for column in range(columns):
+        rows = 3000 if column == 0 else 30
+        items = [VALUES[i] for i in rng.integers(2000 if column == 0 else 12, size=rows)]
+        chosen = [keys[min(i, len(keys)) - 1] for i in rng.zipf(2, rows)]
+        weights = rng.choice([1, 1, 7, 8, -3, 2**40], rows)
+        one = tallied(chosen, items, weights, Runs.single(rng.choice([0, -5], rows))).merged()
+        ledgers.append(Ledger(one.labels.of_column(f"c{column}"), one.groups))
+    halves = [Ledger.concat(part) for part in (ledgers[::2], ledgers[1::2]) if part]
+    assert halves[0].groups.large
+    buckets, found = collections.defaultdict(list), {}
+    for packet in (each for half in halves for each in packed(half, None, 20_000)):
+        for bucket, part in pickle.loads(pickle.dumps(packet)).dealt(5):
+            for own, piece in part.divided(2):
+                buckets[bucket, own].append(piece)
+    for packets in buckets.values():
+        found |= contents(opened(list(joined(packets, 9000)), PARAMETERS).merged())
+    assert len(buckets) > 4
+    assert found == contents(Ledger.concat(ledgers))
+
+
+def test_a_key_is_one_whether_or_not_its_neighbours_are_objects():
+    ledgers = [tallied(keys, [1, 2], parts=1) for keys in (["a", 7], ["a", (1, 2)], [7.0, 2.5])]
+    buckets = collections.defaultdict(list)
+    for packet in (each for ledger in ledgers for each in packed(ledger, None, 1000)):
+        for bucket, part in packet.dealt(1000):
+            buckets[bucket].append(part)
+    wholes = [opened(list(joined(parts, 1000)), PARAMETERS).merged() for parts in buckets.values()]
+    counts = [(each.labels.key_list(), each.groups.mass.tolist()) for each in wholes]
+    assert sorted(counts, key=str) == [(["a"], [2]), ([(1, 2)], [1]), ([2.5], [1]), ([7], [2])]
 
 
 def test_stored_bytes_are_those_that_a_sketch_opens():

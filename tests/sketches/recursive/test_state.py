@@ -1,3 +1,4 @@
+import collections
 import copy
 import sys
 
@@ -5,7 +6,9 @@ import numpy as np
 import pytest
 
 from beam_fk import sketches
-from beam_fk.sketches._core import snapshot
+from beam_fk.sketches import Sketch
+from beam_fk.sketches._core import Body, snapshot
+from beam_fk.sketches._items import Batch
 from beam_fk.sketches._toolkit import hash_order, order_of
 from tests.sketches.building import holds, sketch_of
 from tests.sketches.golden.inputs import EVERY_KIND
@@ -56,3 +59,24 @@ def test_sorts_are_stable_and_survive_keys_that_begin_alike():
     for each in (words, words >> np.uint64(40), words >> np.uint64(60), words[:0]):
         expected = np.argsort(each, kind="stable").tolist()
         assert order_of(each).tolist() == hash_order(each).tolist() == expected
+
+
+@pytest.mark.parametrize("exponent", [0.0, 0.8, 1.3])
+def test_a_sketch_that_starts_from_many_counts_is_as_honest_as_one_that_was_fed(exponent):
+    held = collections.Counter()
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        ids = rng.choice(2**40, 5000, replace=False)
+        counts = 1 + rng.poisson(3000 * np.arange(1, 5001) ** -exponent if exponent else 1, 5000)
+        fed = sketches.create(epsilon=0.15, seed=seed)
+        fed.update(ids, counts)
+        body = Body.of_counts(fed.internal.parameters, Batch.of(ids, counts), int(counts.sum()))
+        started = sketches.from_bytes(Sketch(body).to_bytes())
+        for question in (Sketch.distinct, Sketch.entropy, lambda each: each.moment(2)):
+            assert question(started) == pytest.approx(question(fed))
+        assert len(started.to_bytes()) < 1.25 * len(fed.to_bytes())
+        truth = dict(zip(ids.tolist(), counts.tolist(), strict=True))
+        held["top"] += all(h.lower <= truth[h.item] <= h.upper for h in started.heavy_hitters(5))
+        held["F3"] += holds(started.moment(3), (counts**3.0).sum())
+        held["ones"] += holds(started.sum_of(lambda f: f == 1), (counts == 1).sum())
+    assert min(held.values()) >= 27
