@@ -28,7 +28,7 @@ __all__ = ["main"]
 _FAILED, _MISUSED = 1, 2
 # As a shell reports a process that SIGINT or SIGPIPE ended.
 _INTERRUPTED, _READER_LEFT = 130, 141
-_YOUNG_OBJECTS = 50_000
+_YOUNG_OBJECTS, _YOUNG_COLLECTIONS = 50_000, 100
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -63,7 +63,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _tune_for_one_run() -> None:
     """Importing Beam makes a million lasting objects, which the collector need not revisit."""
-    gc.set_threshold(_YOUNG_OBJECTS)
+    gc.set_threshold(_YOUNG_OBJECTS, _YOUNG_COLLECTIONS)
     atexit.register(gc.freeze)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from apache_beam import typehints
 from apache_beam.testing.util import assert_that, equal_to
@@ -287,3 +288,20 @@ def test_answers_join_with_plain_pairs_of_column_and_key():
                 | beam.MapTuple(lambda _, sides: [len(side) for side in sides])
             )
             assert_that(sizes, equal_to([[1, 1]]))
+
+
+@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize("columns", [None, ["item"]])
+def test_a_table_without_rows_has_an_answer_for_each_column(way, columns):
+    found = run([TABLE[:0]], fk.Profile.PerColumn(columns, **WAYS[way])).values
+    assert {label: answer.count for label, answer in found} == {
+        (name, None): 0 for name in columns or TABLE.column_names
+    }
+    assert run([TABLE[:0]], fk.Profile.PerColumn(columns, "key", **WAYS[way])).values == []
+
+
+def test_a_part_of_a_compound_may_have_a_comma_in_its_name(tmp_path):
+    table = pa.table({"a,b": [1, 2, 2], "c": [3, 3, 3], "a": [0, 0, 0]})
+    pq.write_table(table, path := tmp_path / "t.parquet")
+    for columns in ([("a,b", "c")], [("c", "a,b")], [("a", "a,b")]):
+        assert fk.profile(path, columns) == fk.profile(table, columns)

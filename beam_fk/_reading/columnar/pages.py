@@ -40,7 +40,7 @@ class Unsuitable(Exception):
     pass
 
 
-class Counted(NamedTuple):
+class ChunkCounts(NamedTuple):
     """The values of a column chunk, in Parquet's plain encoding, and how often each occurs."""
 
     values: bytes
@@ -58,7 +58,7 @@ def most_bytes(rows: int) -> int:
     return 2 * _BYTES_PER_ROW * rows
 
 
-def tally_of(chunk: bytes, codec: int, rows: int, nullable: bool) -> Counted:
+def tally_of(chunk: bytes, codec: int, rows: int, nullable: bool) -> ChunkCounts:
     pages = _pages(chunk, codec, most_bytes(rows))
     header, _, values = next(pages)
     require(header["kind"] == _DICTIONARY and header["value_encoding"] in _PLAIN)
@@ -85,7 +85,7 @@ def tally_of(chunk: bytes, codec: int, rows: int, nullable: bool) -> Counted:
             not present or (len(codes) and _count_runs(codes[1:], int(codes[0]), present, counts))
         )
     require(not counts[-1] and not levels[-1] and counts.sum() + levels[0] == seen == rows)
-    return Counted(values.tobytes(), counts[:-1], int(levels[0]))
+    return ChunkCounts(values.tobytes(), counts[:-1], int(levels[0]))
 
 
 def _pages(chunk: bytes, codec: int, most: int) -> Iterator[tuple[dict[str, int], Bytes, Bytes]]:
@@ -111,7 +111,7 @@ def _pages(chunk: bytes, codec: int, most: int) -> Iterator[tuple[dict[str, int]
         yield header, page[:apart], rest
 
 
-def as_runs(tallies: Sequence[Counted], stored: pa.DataType) -> pa.RunEndEncodedArray:
+def as_runs(tallies: Sequence[ChunkCounts], stored: pa.DataType) -> pa.RunEndEncodedArray:
     """Return an array with these counts, whose values have the type that the pages hold."""
     data = np.frombuffer(b"".join(each.values for each in tallies), np.uint8)
     counts = np.concatenate([each.counts for each in tallies])

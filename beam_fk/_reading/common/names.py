@@ -60,8 +60,18 @@ class Names:
 
 
 def parts_of(typed: str, names: Names) -> list[str]:
-    """`a,b` is two columns, unless one column has that name."""
-    return [typed] if names.matches(typed) else typed.split(",")
+    """`a,b` is two columns, unless one column has that name. The longest such name comes first."""
+    pieces, parts = typed.split(","), []
+    while pieces:
+        joins = (
+            length
+            for length in range(len(pieces), 1, -1)
+            if names.matches(",".join(pieces[:length]))
+        )
+        length = next(joins, 1)
+        parts.append(",".join(pieces[:length]))
+        pieces = pieces[length:]
+    return parts
 
 
 def has_all(wanted: Sequence[str], names: Iterable[str]) -> bool:

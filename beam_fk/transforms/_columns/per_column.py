@@ -10,7 +10,7 @@ from typing import Any
 import apache_beam as beam
 import numpy as np
 from apache_beam import typehints
-from apache_beam.transforms.window import GlobalWindows
+from apache_beam.transforms.window import GlobalWindow, GlobalWindows
 from apache_beam.utils.timestamp import Timestamp
 from apache_beam.utils.windowed_value import WindowedValue
 
@@ -119,6 +119,10 @@ def _place_of(period: int | None, element: WindowedValue) -> tuple[Any, int, int
     return windows_of(element), 0 if period is None else micros // 1000 // period, micros
 
 
+def _all_global(places: list[Any]) -> bool:
+    return bool(places) and places[0][0] == (GlobalWindow(),)
+
+
 def _joined(surveys: Iterable[Survey]) -> Survey:
     whole = Survey()
     for survey in surveys:
@@ -175,8 +179,10 @@ class _SplitColumns:
         for selected, own in _selected(self._selection, elements, runs, self._survey, most_rows):
             if self._timing is not None and (times := selected.times()) is not None:
                 yield from self._timing.tallies(times, own := self._timing.runs(times))
-            labels, owners = selected.labels(own)
-            if not selected.rows:
+            # A table without rows still says which columns there are.
+            idle = not selected.rows and self._history is None and _all_global(places)
+            labels, owners = selected.labels(None if idle else own)
+            if not selected.rows and not idle:
                 continue
             keys, stamps = labels.key_list(), None
             for rows in selected.grouped(labels, owners, self._any_order):

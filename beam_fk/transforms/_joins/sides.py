@@ -5,13 +5,14 @@ from typing import Any, ClassVar
 
 import apache_beam as beam
 from apache_beam.coders import Coder
-from apache_beam.transforms.window import BoundedWindow, GlobalWindow, GlobalWindows
+from apache_beam.transforms.window import BoundedWindow, GlobalWindow
 from apache_beam.typehints.typehints import coerce_to_kv_type
 from apache_beam.utils.windowed_value import WindowedValue
 
 from beam_fk.sketches import Sketch
+from beam_fk.transforms._common import lean_map
 from beam_fk.transforms._queries import Sketch as BuildSketch
-from beam_fk.transforms._windows import is_global
+from beam_fk.transforms._windows import by_place, is_global, place
 
 LEFT, RIGHT = 0, 1
 SIDE_NAMES = ("Left", "Right")
@@ -147,23 +148,14 @@ class AskSketches(beam.PTransform):
 
 
 def by_window(answers: beam.PCollection) -> beam.pvalue.AsSideInput:
-    """Make a side input of each window's answer, which `answer_for` reads.
-
-    It goes through the global window, because Beam would look a sliding window up in the wrong one.
-    The reshuffle fixes the answers, so that no retry can show two workers different ones.
-    """
-    return beam.pvalue.AsMultiMap(
-        answers
-        | "Place" >> beam.Map(_placed).with_output_types(tuple[int, Any])
-        | "OneWindow" >> beam.WindowInto(GlobalWindows())
-        | "Fix" >> beam.Reshuffle().with_output_types(tuple[int, Any])
-    )
+    """Make a side input of each window's answer, which `answer_for` reads."""
+    return by_place(answers | "NoKey" >> lean_map(_keyless, tuple[bytes, Any]), fixed=True)
 
 
 def answer_for(answers: Any, window: BoundedWindow) -> Any:
     """Return a window's answer, or None."""
-    return next(iter(answers[window.max_timestamp().micros]), None)
+    return next(iter(answers[place(b"", window)]), None)
 
 
-def _placed(answer: object, window: BoundedWindow = beam.DoFn.WindowParam) -> tuple[int, object]:
-    return window.max_timestamp().micros, answer
+def _keyless(answer: object) -> tuple[bytes, object]:
+    return b"", answer

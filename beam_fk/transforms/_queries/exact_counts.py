@@ -12,8 +12,8 @@ from beam_fk.sketches import HeavyHitter, from_bytes
 from beam_fk.sketches._core import exact_hitters, ranked
 from beam_fk.sketches._items import Batch
 from beam_fk.transforms._common import KeyCodec, Recipe, pair_types
-from beam_fk.transforms._stateful import batches, by_place, place
-from beam_fk.transforms._windows import Schedule
+from beam_fk.transforms._stateful import batches
+from beam_fk.transforms._windows import Schedule, by_place, place
 
 # Beyond 2k, since noise may have ranked a true member of the top k well below k.
 _SPARE_CANDIDATES = 16

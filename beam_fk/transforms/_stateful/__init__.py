@@ -8,7 +8,6 @@ state and event-time timers, and its graph is the same on every runner
 """
 
 from beam_fk.transforms._stateful.batching import batches
-from beam_fk.transforms._stateful.places import by_place, place
 from beam_fk.transforms._stateful.stage import keep_bundles_whole, sketch_in_state
 
-__all__ = ["batches", "by_place", "keep_bundles_whole", "place", "sketch_in_state"]
+__all__ = ["batches", "keep_bundles_whole", "sketch_in_state"]

@@ -14,7 +14,7 @@ from apache_beam.transforms.window import BoundedWindow
 from beam_fk.sketches._core import partition
 from beam_fk.sketches._items import Batch
 from beam_fk.transforms._stateful.batching import BATCH_TYPE
-from beam_fk.transforms._stateful.places import by_place, place
+from beam_fk.transforms._windows import by_place, place
 
 # The rows that one bucket holds, on average.
 BUCKET_ROWS = 1 << 19
@@ -32,7 +32,7 @@ def in_random_order(batches: beam.PCollection, seed: int | str) -> beam.PCollect
         | "Weigh" >> beam.MapTuple(_weigh).with_output_types(tuple[bytes, int])
         | "AddUp" >> beam.CombinePerKey(sum).with_output_types(tuple[bytes, int])
     )
-    scatter = beam.ParDo(_Scatter(salt, BUCKET_ROWS), by_place(sizes))
+    scatter = beam.ParDo(_Scatter(salt, BUCKET_ROWS), by_place(sizes, int))
     return (
         batches
         | "Scatter" >> scatter.with_output_types(tuple[_Bucket, Batch])
