@@ -13,15 +13,8 @@ from beam_fk.sketches._groups.answers import Hitters, SmallAnswers
 from beam_fk.sketches._groups.figures import Estimates, Figures, figures_of, moments_asked
 from beam_fk.sketches._groups.grouping import Grouping
 from beam_fk.sketches._groups.groups import Groups
-from beam_fk.sketches._groups.labels import (
-    Labels,
-    Runs,
-    Values,
-    WindowGrid,
-    as_key,
-    grouping_of,
-    objects,
-)
+from beam_fk.sketches._groups.keys import Values, as_key, objects
+from beam_fk.sketches._groups.labels import Labels, Runs, WindowGrid, grouping_of
 from beam_fk.sketches._groups.ledger import GroupTable, Ledger, stride_of
 from beam_fk.sketches._groups.packets import Packet, joined, opened, packed
 from beam_fk.sketches._groups.stored import decode_groups, encode_groups

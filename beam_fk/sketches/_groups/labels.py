@@ -3,36 +3,32 @@
 import collections
 import functools
 import itertools
-import re
 import sys
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from beam_fk.sketches._groups.grouping import Grouping, numbered
-from beam_fk.sketches._items import Column, column_of
-from beam_fk.sketches._keys import keys_of, plain
+from beam_fk.sketches._groups.keys import (
+    Objects,
+    Speller,
+    Values,
+    as_cell,
+    as_key,
+    hashed,
+    keys_at,
+    objects,
+)
+from beam_fk.sketches._items import Column
 from beam_fk.sketches._toolkit import Ints, Keys, derive, frozen, mix_all
-
-Objects = NDArray[np.object_]
-# A list or an Arrow array, with a value for each row. A tuple of those makes compound values.
-Values = Any
-# Spells a key that is no item, such as a frozen dataclass.
-Speller = Callable[[Any], bytes]
 
 # A label's arrays, and the least that its key takes.
 LABEL_BYTES = 40
 _SAMPLED_KEYS = 16
-# Values of these types come back from items as they were.
-_ITEM_TYPES = frozenset({str, int, bytes, type(None)})
-_ARROW_ITEM_TYPES = re.compile(r"(large_)?(string|binary)|u?int\d+|null")
-_COMMON_TYPES = _ITEM_TYPES | {bool}
 # With more columns than this, a part of the labels keeps only the titles that it uses.
 _FEW_TITLES = 32
-_NUMPY_PLAIN = (np.number, np.bool_, np.character)
-_TUPLE_SALT, _WINDOW_SALT = derive(0, "compound key"), derive(0, "window")
+_WINDOW_SALT = derive(0, "window")
 
 
 class WindowGrid(NamedTuple):
@@ -82,12 +78,15 @@ class Labels(NamedTuple):
 
         The keys are the cells of a table, unless there is a `speller`, and then any objects.
         """
-        column = Column.of_nothing(1 if runs is None else rows) if keys is None else _as_items(keys)
-        hashes = _hashes(keys, speller) if column is None else column.keys
+        if keys is None:
+            column, faithful = Column.of_nothing(1 if runs is None else rows), True
+        else:
+            column, faithful = hashed(keys, speller)
+        hashes = column.keys
         firsts, owners = numbered(hashes if runs is None else _with_windows(hashes, runs))
         nothing = np.zeros(len(firsts), np.int64)
-        tidy = as_key if speller else _as_cell
-        found = _keys_at(keys, firsts, tidy) if column is None else column.copied(firsts)
+        tidy = as_key if speller else as_cell
+        found = column.copied(firsts) if faithful else keys_at(keys, firsts, tidy)
         runs = Runs.single(nothing) if runs is None else runs.take(firsts)
         return cls(hashes[firsts], nothing, found, runs), owners if len(firsts) > 1 else None
 
@@ -165,25 +164,6 @@ def grouping_of(owners: Ints | None, labels: Labels) -> Grouping | None:
     return None if owners is None else Grouping.of(owners, len(labels.names))
 
 
-def objects(values: Sequence[Any]) -> Objects:
-    """Unlike `np.array`, leave tuples whole."""
-    return np.fromiter(values, object, len(values))
-
-
-def as_key(value: Any) -> Any:
-    """Return a key as it is given back: a list as a tuple, and a numpy number as Python's."""
-    if type(value) is tuple or isinstance(value, list | np.ndarray):
-        return tuple(map(as_key, value))
-    return value.item() if isinstance(value, _NUMPY_PLAIN) and value.dtype.kind != "m" else value
-
-
-def _as_cell(value: Any) -> Any:
-    """As `as_key`, with None for every kind of missing value, as a table would give."""
-    if type(value := as_key(value)) is tuple:
-        return tuple(map(_as_cell, value))
-    return value if type(value) in _COMMON_TYPES or plain(value) is not None else None
-
-
 @functools.lru_cache(maxsize=64)
 def _column_hash(column: Hashable) -> np.uint64:
     if column is None:
@@ -203,81 +183,3 @@ def _mixed(hashes: Keys, salt: np.uint64) -> Keys:
 def _with_windows(hashes: Keys, runs: Runs) -> Keys:
     windows = _mixed(runs.first.view(np.uint64), _WINDOW_SALT) + runs.length.view(np.uint64)
     return _mixed(hashes ^ windows, _WINDOW_SALT)
-
-
-def _hashes(keys: Values, speller: Speller | None) -> Keys:
-    """Hash as items are hashed, except that a missing value is a key too, even as a part."""
-    if isinstance(keys, tuple):
-        hashes = np.full(1, _TUPLE_SALT)
-        for part in keys:
-            hashes = _mixed(hashes ^ _hashes(part, speller), _TUPLE_SALT)
-        return hashes
-    if isinstance(keys, list):
-        if not _COMMON_TYPES.issuperset(map(type, keys)):
-            return _hashes_of_objects(keys, speller)
-    elif _is_nested(keys.type):
-        return _hashes(keys_of(keys), speller)
-    return _hashed(keys).keys
-
-
-def _is_nested(kind: Any) -> bool:
-    return bool(getattr(kind, "value_type", kind).num_fields or kind.num_fields)
-
-
-def _hashed(keys: Values) -> Column:
-    column = column_of(keys)
-    return column if column.kinds.all() else column._replace(keys=column.keys * (column.kinds != 0))
-
-
-def _as_items(keys: Values) -> Column | None:
-    """Return None if some key would not come back as it is."""
-    if isinstance(keys, tuple):
-        return None
-    if isinstance(keys, list):
-        return _hashed(keys) if _ITEM_TYPES.issuperset(map(type, keys)) else None
-    kind = keys.type.value_type if hasattr(keys.type, "index_type") else keys.type
-    return _hashed(keys) if _ARROW_ITEM_TYPES.fullmatch(str(kind)) else None
-
-
-def _hashes_of_objects(keys: list[Any], speller: Speller | None) -> Keys:
-    places: dict[Any, int] = collections.defaultdict(itertools.count().__next__)
-    try:
-        codes, distinct = np.fromiter(map(places.__getitem__, keys), int, len(keys)), list(places)
-    except TypeError:  # Some key is unhashable.
-        codes, distinct = np.arange(len(keys)), keys
-    simple = [_simplified(key, speller) for key in distinct]
-    by_length = collections.defaultdict(list)
-    for place, key in enumerate(simple):
-        by_length[len(key) if type(key) is tuple else None].append(place)
-    hashes = np.empty(len(simple), np.uint64)
-    for length, rows in by_length.items():
-        alike = [simple[row] for row in rows]
-        if length is None:
-            hashes[rows] = _hashed(alike).keys
-        else:
-            hashes[rows] = _hashes(tuple(map(list, zip(*alike, strict=True))), speller)
-    return hashes[codes]
-
-
-def _simplified(key: Any, speller: Speller | None) -> Any:
-    if type(key) is tuple:  # Its parts get their turn.
-        return key
-    try:
-        return plain(key)
-    except TypeError:
-        if speller is None:
-            raise
-        return b"no item " + speller(key)
-
-
-def _keys_at(keys: Values, rows: Ints, tidy: Callable[[Any], Any]) -> Objects:
-    if isinstance(keys, tuple):
-        return objects(
-            list(zip(*(_keys_at(part, rows, tidy).tolist() for part in keys), strict=True))
-        )
-    if isinstance(keys, list):
-        found = list(map(keys.__getitem__, rows.tolist()))
-        common = _COMMON_TYPES.issuperset(map(type, found))
-        return objects(found if common else list(map(tidy, found)))
-    column = _as_items(taken := keys.take(rows))
-    return objects(keys_of(taken) if column is None else column.values())

@@ -8,7 +8,8 @@ import numpy as np
 
 from beam_fk.sketches._groups.grouping import numbered, offsets_of, sums_of
 from beam_fk.sketches._groups.groups import Groups
-from beam_fk.sketches._groups.labels import LABEL_BYTES, Labels, Objects, Runs, WindowGrid, objects
+from beam_fk.sketches._groups.keys import Objects, objects
+from beam_fk.sketches._groups.labels import LABEL_BYTES, Labels, Runs, WindowGrid
 from beam_fk.sketches._toolkit import Ints
 
 # Overlapping windows are unfolded in tables of about this much memory.

@@ -13,7 +13,8 @@ from beam_fk.sketches._groups import entries
 from beam_fk.sketches._groups.fields import Counts
 from beam_fk.sketches._groups.grouping import Grouping, offsets_of, sums_of
 from beam_fk.sketches._groups.groups import GROUP_BYTES, TEXT_ROW_BYTES, Groups, occupied_by
-from beam_fk.sketches._groups.labels import LABEL_BYTES, Labels, Runs, WindowGrid, objects
+from beam_fk.sketches._groups.keys import objects
+from beam_fk.sketches._groups.labels import LABEL_BYTES, Labels, Runs, WindowGrid
 from beam_fk.sketches._groups.ledger import Ledger, stride_of
 from beam_fk.sketches._items import Batch, Column, Spans, laid_end_to_end
 from beam_fk.sketches._toolkit import Bytes, Ints, frozen

@@ -84,10 +84,17 @@ class Column(NamedTuple):
     @classmethod
     def of_parts(cls, parts: Sequence["Column"], rows: int) -> "Column":
         """Make each row of the parts one compound item, which is missing if any part is."""
-        sizes, whole = np.zeros(rows, np.int64), np.ones(rows, bool)
+        whole = np.ones(rows, bool)
+        for part in parts:
+            whole &= part.kinds != NONE
+        return cls.of_tuples(parts, rows).without(~whole)
+
+    @classmethod
+    def of_tuples(cls, parts: Sequence["Column"], rows: int) -> "Column":
+        """As `of_parts`, where a part may be None."""
+        sizes = np.zeros(rows, np.int64)
         for part in parts:
             sizes += part.sizes + PART_HEADER
-            whole &= part.kinds != NONE
         starts, stops = _spans(sizes)
         data, places = np.empty(sizes.sum(), np.uint8), starts.copy()
         for part in parts:
@@ -95,7 +102,7 @@ class Column(NamedTuple):
             places += PART_HEADER
             kernels.copy_spans(part.data, part.starts, part.stops, data, places)
             places += part.sizes
-        return cls.of_spans(TUPLE, starts, stops, data).without(~whole)
+        return cls.of_spans(TUPLE, starts, stops, data)
 
     @classmethod
     def concat(cls, columns: Sequence["Column"]) -> "Column":

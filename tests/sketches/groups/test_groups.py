@@ -30,6 +30,7 @@ from beam_fk.sketches._groups import (
     packed,
 )
 from beam_fk.sketches._items import column_of
+from beam_fk.sketches._keys import keys_of
 
 EPSILON = 0.3  # 228 items are counted exactly.
 PARAMETERS = parameters_of("recursive", None, EPSILON, 0)
@@ -213,6 +214,42 @@ def test_a_key_is_one_whether_or_not_its_neighbours_are_objects():
     wholes = [opened(list(joined(parts, 1000)), PARAMETERS).merged() for parts in buckets.values()]
     counts = [(each.labels.key_list(), each.groups.mass.tolist()) for each in wholes]
     assert sorted(counts, key=str) == [(["a"], [2]), ([(1, 2)], [1]), ([2.5], [1]), ([7], [2])]
+
+
+MOMENTS = [0, 1_500_000_001_000, None, 0]
+
+
+@pytest.mark.parametrize(
+    "array",
+    [
+        pa.array([2**64 - 1, 0, None, 2**64 - 1], pa.uint64()),
+        pa.array(["", None, "é", ""]).dictionary_encode(),
+        pa.array([-1, 20_000, None, -1], pa.date32()),
+        pa.array(MOMENTS, pa.timestamp("us", "Asia/Tokyo")),
+        pa.array([1, 2000, None, 1], pa.timestamp("ns")),
+        pa.array(MOMENTS, pa.time64("ns")),
+        pa.array(MOMENTS, pa.duration("ms")),
+        pa.array([True, False, None, True]),
+        pa.array([1.0, 2.5, None, 1.0]),
+        pa.array([{"a": None, "b": "x"}, {"a": 1, "b": None}, None, {"a": None, "b": "x"}]),
+        pa.array([{"a": {"b": True}}, {"a": None}, None, {"a": {"b": True}}]),
+        pa.array([[1, 2], [], None, [1, 2]]),
+    ],
+    ids=lambda array: str(array.type),
+)
+def test_keys_come_back_as_they_were_and_hash_alike_from_any_container(array):
+    listed, other = keys_of(array), ["p", None, None, "p"]
+    for forms, expected in (
+        ([array, pa.chunked_array([array[:1], array[1:]]), listed], listed),
+        (
+            [(array, pa.array(other)), (listed, other), list(zip(listed, other, strict=True))],
+            list(zip(listed, other, strict=True)),
+        ),
+    ):
+        labels, owners = zip(*(Labels.of_rows(4, form, None) for form in forms), strict=True)
+        assert {tuple(each) for each in owners} == {(0, 1, 2, 0)}
+        assert {repr(each.key_list()) for each in labels} == {repr(expected[:3])}
+        assert len({each.names.tobytes() for each in labels}) == 1
 
 
 def test_stored_bytes_are_those_that_a_sketch_opens():
