@@ -19,7 +19,7 @@ from beam_fk.cli._sketches.stored import Asked, Reply, Shelf
 from beam_fk.sketches import Sketch
 from beam_fk.sketches._groups import Groups, GroupTable, objects
 from beam_fk.sketches._store import Records
-from beam_fk.transforms._common import LeanDoFn, lean_map
+from beam_fk.transforms._common import LeanDoFn, cap_for_each, lean_map
 from beam_fk.transforms._tables import ReadPlanned
 
 _BUCKET_FILE_BYTES, _MOST_BUCKETS = 2 << 20, 256
@@ -52,16 +52,16 @@ def run_pipeline(
         check_paths(planned.paths)
         pipeline = beam.Pipeline(options=options)
         tables, notices = pipeline | ReadPlanned(planned)
-        # That runner holds a whole shuffle in memory, so a guess at its size can do no harm.
-        guess = min(planned.size // _BUCKET_FILE_BYTES + 1, _MOST_BUCKETS)
-        sketch = _sketch(planned, settings, empty, workers).in_bulk(
-            guess if runner.is_in_memory(options) else None
-        )
+        # Where the shuffle is in memory, a guess at its size does no harm, and holding more back
+        # to shuffle less saves memory.
+        local = runner.is_in_memory(options)
+        buckets = min(planned.size // _BUCKET_FILE_BYTES + 1, _MOST_BUCKETS) if local else None
+        sketch = _sketch(planned, settings, empty, workers).in_bulk(buckets)
         sketched = runner.unmeasured(tables) | "Sketch" >> sketch
         replies = sketched | "Ask" >> lean_map(reply, object)
         types = tables | "Types" >> beam.ParDo(_NewSightings()).with_input_types(object)
         _ = (runner.unmeasured(replies), notices, types) | runner.SendBack(folder)
-        with progress_bar(planned.size, planned.progress):
+        with progress_bar(planned.size, planned.progress), cap_for_each(workers if local else 1):
             runner.finish(pipeline)
         return _gathered(list(runner.received(folder)), planned, empty, reply)
 

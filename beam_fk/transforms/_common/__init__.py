@@ -4,7 +4,13 @@ from beam_fk.transforms._common import coders, metrics
 from beam_fk.transforms._common.coders import SketchCoder
 from beam_fk.transforms._common.keys import KeyCodec, dumps, pair_types
 from beam_fk.transforms._common.lean import LeanDoFn, UntypedDoFn, lean_map
-from beam_fk.transforms._common.memory import LEAST_SHARE, Allowance, footprint, in_turn
+from beam_fk.transforms._common.memory import (
+    LEAST_SHARE,
+    Allowance,
+    cap_for_each,
+    footprint,
+    in_turn,
+)
 from beam_fk.transforms._common.recipe import MOST_VALUE_BYTES, Recipe, check_flags, feed
 
 __all__ = [
@@ -16,6 +22,7 @@ __all__ = [
     "Recipe",
     "SketchCoder",
     "UntypedDoFn",
+    "cap_for_each",
     "check_flags",
     "coders",
     "dumps",

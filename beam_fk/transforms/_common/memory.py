@@ -1,11 +1,12 @@
 """One cap on what the transforms hold back in a worker process, however many threads it runs."""
 
+import contextlib
 import dataclasses
 import os
 import sys
 import threading
 import weakref
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
@@ -43,6 +44,17 @@ class Allowance:
         """Give the share back, until it is next asked for."""
         with _LOCK:
             _HOLDERS.discard(self)
+
+
+@contextlib.contextmanager
+def cap_for_each(threads: int) -> Iterator[None]:
+    """Multiply the cap for a while, for a caller that owns the process."""
+    global CAP_BYTES
+    CAP_BYTES, usual = CAP_BYTES * threads, CAP_BYTES
+    try:
+        yield
+    finally:
+        CAP_BYTES = usual
 
 
 def in_turn(work: Callable[[], Result]) -> Result:
