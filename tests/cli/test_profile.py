@@ -4,11 +4,13 @@ import json
 import socket
 import subprocess
 import sys
+from unittest import mock
 
 import numpy as np
 import pytest
 
 from beam_fk.cli._sketches.runner import pipeline_options
+from beam_fk.transforms._combining import local
 from tests.cli.command import FLIGHTS, answers, holds, parquet, refusal, run, zipf
 
 
@@ -178,6 +180,34 @@ def test_beam_options_reach_the_runner_and_scratch_files_go(shop, tmp_path):
     [line] = answers("profile", *flags, shop, "--column", "item")
     assert line["count"] == 4
     assert not list(scratch.iterdir())
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no limit on the size of files")
+def test_counts_wait_on_disk_and_a_full_one_is_named(tmp_path):
+    import resource
+
+    keys, items = np.arange(60_000) % 5000, zipf(60_000, 3)
+    data, room = parquet(tmp_path / "a.parquet", key=keys, item=items), tmp_path / "room"
+    room.mkdir()
+    arguments = ["profile", data, "--by", "key", "--workers", 3]
+    with mock.patch("tempfile.tempdir", str(room)):
+        found = [line["moments"]["0"]["value"] for line in answers(*arguments)]
+        limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+        write = local.Park.process
+
+        def with_little_room(step, dealt):
+            resource.setrlimit(resource.RLIMIT_FSIZE, (1000, limits[1]))
+            try:
+                return list(write(step, dealt))
+            finally:
+                resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+
+        with mock.patch.object(local.Park, "process", with_little_room):
+            line = refusal(*arguments[:-1], 1)
+    assert found == [len(set(items[key::5000])) for key in range(5000)]
+    assert str(room) in line
+    assert "TMPDIR" in line
+    assert not list(room.iterdir())
 
 
 @pytest.mark.parametrize("runner", [None, "DirectRunner", "direct", "SwitchingDirectRunner"])

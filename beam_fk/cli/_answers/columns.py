@@ -43,8 +43,11 @@ class Coded(NamedTuple):
         return [self.values[code] for code in self.codes.tolist()]
 
     def take(self, rows: Ints) -> "Coded":
-        used, codes = np.unique(self.codes[rows], return_inverse=True)
-        return Coded(codes, [self.values[code] for code in used.tolist()])
+        codes, used = self.codes[rows], np.zeros(len(self.values), bool)
+        used[codes] = True
+        kept, renumbered = np.flatnonzero(used), np.empty(len(used), np.int64)
+        renumbered[kept] = np.arange(len(kept))
+        return Coded(renumbered[codes], [self.values[code] for code in kept.tolist()])
 
 
 def integers(value: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> Estimates:

@@ -16,6 +16,7 @@ NO_ANSWER = "–"
 # Past this, "value ± margin" hides too much of an interval's shape, and its ends are shown.
 _WIDEST_MARGIN = 0.5
 _NARROWEST_MARGIN = 0.0001
+_MINUTE, _DAY = 60 * 10**6, 86_400 * 10**6
 
 
 def item_text(item: Any, width: int = ITEM_WIDTH) -> str:
@@ -135,9 +136,7 @@ def window_text(window: Span | None) -> str:
     """A window by its start, as briefly as its bounds allow."""
     if window is None:
         return "all"
-    start, end = (instant(bound).replace(tzinfo=None) for bound in window)
-    bounds = (start.time(), end.time())
-    if all(time == datetime.time() for time in bounds):
-        return start.date().isoformat()
-    whole_minutes = all(time.second == time.microsecond == 0 for time in bounds)
-    return start.isoformat(" ", "minutes" if whole_minutes else "auto")
+    (start, end), text = window, instant(window[0]).isoformat(" ").removesuffix("+00:00")
+    if start % _DAY == end % _DAY == 0:
+        return text.partition(" ")[0]
+    return text.removesuffix(":00") if start % _MINUTE == end % _MINUTE == 0 else text

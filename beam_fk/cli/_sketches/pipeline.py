@@ -19,6 +19,7 @@ from beam_fk.cli._sketches.stored import Asked, Reply, Shelf
 from beam_fk.sketches import Sketch
 from beam_fk.sketches._groups import Groups, GroupTable, objects
 from beam_fk.sketches._store import Records
+from beam_fk.transforms._combining import LocalShuffle
 from beam_fk.transforms._common import LeanDoFn, cap_for_each, lean_map
 from beam_fk.transforms._tables import ReadPlanned
 
@@ -37,6 +38,7 @@ def run_pipeline(
     options = runner.pipeline_options(settings.beam_flags, workers)
     with (
         runner.scratch_folder(options) as folder,
+        runner.local_folder() as nearby,
         plan_input(
             settings.files,
             settings.columns,
@@ -52,11 +54,11 @@ def run_pipeline(
         check_paths(planned.paths)
         pipeline = beam.Pipeline(options=options)
         tables, notices = pipeline | ReadPlanned(planned)
-        # Where the shuffle is in memory, a guess at its size does no harm, and holding more back
-        # to shuffle less saves memory.
-        local = runner.is_in_memory(options)
-        buckets = min(planned.size // _BUCKET_FILE_BYTES + 1, _MOST_BUCKETS) if local else None
-        sketch = _sketch(planned, settings, empty, workers).in_bulk(buckets)
+        # On one machine a guess at the shuffle's size does no harm, and the process is ours.
+        local = runner.is_local(options)
+        buckets = min(planned.size // _BUCKET_FILE_BYTES + 1, _MOST_BUCKETS)
+        shuffle = LocalShuffle(buckets, nearby) if local else None
+        sketch = _sketch(planned, settings, empty, workers).in_bulk(shuffle)
         sketched = runner.unmeasured(tables) | "Sketch" >> sketch
         replies = sketched | "Ask" >> lean_map(reply, object)
         types = tables | "Types" >> beam.ParDo(_NewSightings()).with_input_types(object)

@@ -55,7 +55,7 @@ def pipeline_options(flags: Sequence[str], workers: int) -> PipelineOptions:
     return options
 
 
-def is_in_memory(options: PipelineOptions) -> bool:
+def is_local(options: PipelineOptions) -> bool:
     return options.view_as(StandardOptions).runner == _DEFAULT_RUNNER
 
 
@@ -84,6 +84,10 @@ def _runner_name(given: str | None, prism: PrismRunnerOptions) -> str:
     return _DEFAULT_RUNNER
 
 
+def local_folder() -> "tempfile.TemporaryDirectory[str]":
+    return tempfile.TemporaryDirectory(prefix="beam-fk-", ignore_cleanup_errors=True)
+
+
 @contextlib.contextmanager
 def scratch_folder(options: PipelineOptions) -> Iterator[str]:
     """A folder that the workers and this process both reach, removed afterwards."""
@@ -92,7 +96,7 @@ def scratch_folder(options: PipelineOptions) -> Iterator[str]:
     if not shared:
         if "dataflow" in options.view_as(StandardOptions).runner.lower():
             raise UsageError("on Dataflow the results come back through --temp_location: give one")
-        with tempfile.TemporaryDirectory(prefix="beam-fk-", ignore_cleanup_errors=True) as folder:
+        with local_folder() as folder:
             yield folder
         return
     FileSystems.set_options(options)

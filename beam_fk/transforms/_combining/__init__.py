@@ -15,9 +15,11 @@ from beam_fk.transforms._combining.each_key import (
     with_no_key,
 )
 from beam_fk.transforms._combining.items import ItemIntake
+from beam_fk.transforms._combining.local import LocalShuffle
 
 __all__ = [
     "ItemIntake",
+    "LocalShuffle",
     "Outputs",
     "SketchCombineFn",
     "buffering",

@@ -34,6 +34,7 @@ from beam_fk.sketches._groups import (
     packed,
 )
 from beam_fk.transforms._combining.buffering import Outputs, buffering, placed, rows_at_once
+from beam_fk.transforms._combining.local import LocalShuffle, Park, Place, fetched
 from beam_fk.transforms._common import (
     MOST_VALUE_BYTES,
     Allowance,
@@ -109,15 +110,15 @@ def count_in_bulk(
     *,
     single: bool = False,
     timed: bool = False,
-    buckets: int | None = None,
+    local: LocalShuffle | None = None,
 ) -> beam.PCollection:
     """Return `GroupTable`s in the global window.
 
     Args:
         single: each element is one row.
         timed: the intake finds the windows in the rows, and those of the elements do not matter.
-        buckets: how many. This spares the runner a copy of all packets, but the intake's columns
-            must be named, and are not checked.
+        local: spares the runner all copies of the packets. The intake's columns must then be
+            named, and are not checked.
     """
     place_of = None if timed or grid is None else functools.partial(_run_of, grid)
     count = functools.partial(_Count, intake, recipe, grid)
@@ -127,18 +128,17 @@ def count_in_bulk(
     windowing = beam.Windowing(window.GlobalWindows(), timestamp_combiner=combiner)
     counting = Rewindow(fn, windowing).with_output_types(Packet)
     packets, notes = pcoll | "Count" >> counting.with_outputs(_NOTES, main="packets")
-    if buckets is None:
+    if local is None:
         # BundleBasedDirectRunner mixes up the outputs of a step if one of them is a side input.
         notes |= "Notes" >> lean_map(_itself, Any)
         deal = beam.ParDo(_Deal(intake, recipe, grid), beam.pvalue.AsIter(notes))
     else:
-        deal = beam.ParDo(_Deal(intake, recipe, grid, (buckets, None)), ())
-    return (
-        packets
-        | "Deal" >> deal.with_output_types(tuple[int, Packet])
-        | "Group" >> beam.GroupByKey()
-        | "Merge" >> beam.ParDo(_MergeBucket(recipe, grid)).with_output_types(GroupTable)
-    )
+        deal = beam.ParDo(_Deal(intake, recipe, grid, (local.buckets, None)), ())
+    dealt = packets | "Deal" >> deal.with_output_types(tuple[int, Packet])
+    if local is not None:
+        dealt |= "Park" >> beam.ParDo(Park(local.folder)).with_output_types(tuple[int, Place])
+    merge = beam.ParDo(_MergeBucket(recipe, grid, parked=local is not None))
+    return dealt | "Group" >> beam.GroupByKey() | "Merge" >> merge.with_output_types(GroupTable)
 
 
 class _TableCoder(coders.Coder):
@@ -260,8 +260,8 @@ class _Deal(UntypedDoFn):
 
 
 class _MergeBucket(UntypedDoFn):
-    def __init__(self, recipe: Recipe, grid: WindowGrid | None) -> None:
-        self._recipe, self._grid = recipe, grid
+    def __init__(self, recipe: Recipe, grid: WindowGrid | None, parked: bool) -> None:
+        self._recipe, self._grid, self._parked = recipe, grid, parked
 
     def process(self, bucket: Any) -> Iterator[GroupTable]:
         most, parameters = MOST_VALUE_BYTES if self._recipe.sheds else None, self._recipe.parameters
@@ -269,7 +269,8 @@ class _MergeBucket(UntypedDoFn):
         allowance = Allowance(_LEAST_SHARE)
         count = min(_MERGE_FACTOR * _SMALL_BUCKET_BYTES // allowance.share + 1, 16)
         parts = [_BucketPart(parameters, most, allowance) for _ in range(count)]
-        for packet in joined(bucket[1], allowance.share // 8):
+        packets = fetched(bucket[1]) if self._parked else bucket[1]
+        for packet in joined(packets, allowance.share // 8):
             for part, dealt in packet.divided(count):
                 parts[part].add(dealt)
         while parts:

@@ -24,6 +24,7 @@ from beam_fk.transforms._columns import (
 )
 from beam_fk.transforms._combining import (
     ItemIntake,
+    LocalShuffle,
     count_in_bulk,
     grid_of,
     sketch_each_key,
@@ -188,7 +189,7 @@ class ColumnQuery(Query):
         return answers | "NameColumns" >> lean_map(_named, hint)
 
     def _tables(
-        self, rows: beam.PCollection, buckets: int | None = None
+        self, rows: beam.PCollection, local: LocalShuffle | None = None
     ) -> beam.PCollection | None:
         """Return `GroupTable`s, if this input may be counted in bulk."""
         windowing = self._into or rows.windowing
@@ -199,15 +200,15 @@ class ColumnQuery(Query):
         grid = grid_of(windowing.windowfn)
         intake = ColumnIntake(self._selection, grid)
         return count_in_bulk(
-            rows, intake, self._recipe, grid, timed=self.time is not None, buckets=buckets
+            rows, intake, self._recipe, grid, timed=self.time is not None, local=local
         )
 
     def _pairs(self, rows: beam.PCollection) -> beam.PCollection:
         any_order = self._recipe.kind.linear
         return split_columns(rows, self._selection, self._into, self._period, any_order)
 
-    def _all_tables(self, rows: beam.PCollection, buckets: int | None) -> beam.PCollection:
-        tables = self._tables(rows, buckets)
+    def _all_tables(self, rows: beam.PCollection, local: LocalShuffle | None) -> beam.PCollection:
+        tables = self._tables(rows, local)
         return to_tables(self._sketches(self._pairs(rows))) if tables is None else tables
 
 

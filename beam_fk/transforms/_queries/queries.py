@@ -11,6 +11,7 @@ import apache_beam as beam
 from beam_fk.sketches import Estimate, HeavyHitter, ProfileResult
 from beam_fk.sketches._core import check_count, check_p, profile_of
 from beam_fk.sketches._groups import moments_asked
+from beam_fk.transforms._combining import LocalShuffle
 from beam_fk.transforms._common import check_flags
 from beam_fk.transforms._queries.base import Forms, itself
 from beam_fk.transforms._queries.forms import Asking, ColumnQuery, ItemQuery, Query
@@ -256,6 +257,6 @@ class Sketch(Forms):
 
         p: float | None = None
 
-        def in_bulk(self, buckets: int | None) -> beam.PTransform:
+        def in_bulk(self, local: LocalShuffle | None) -> beam.PTransform:
             """For beam-fk's own command: the sketches as `GroupTable`s in the global window."""
-            return self.label >> beam.ptransform_fn(lambda rows: self._all_tables(rows, buckets))()
+            return self.label >> beam.ptransform_fn(lambda rows: self._all_tables(rows, local))()
