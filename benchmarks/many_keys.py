@@ -75,8 +75,19 @@ def seconds(build, shape, *setting):
     return time.process_time() - start
 
 
-def rate(build, shape, rows, *setting, repeats=1):
-    return rows / min(seconds(build, shape, rows, *setting) for _ in range(repeats))
+def rates(runs, setting, repeats):
+    """The median rate of each `(shape, build, rows)`. They take turns, as the machine drifts."""
+    rounds = [
+        [rows / seconds(build, shape, rows, *setting) for shape, build, rows in runs]
+        for _ in range(repeats)
+    ]
+    return np.median(rounds, axis=0).tolist()
+
+
+def compared(exact, ours, setting, repeats):
+    """A row of a table: the setting, the rates of two runs, and their ratio."""
+    slow, fast = rates([exact, ours], setting, repeats)
+    return f"{setting[0]:,}", setting[1], f"{slow:,.0f}", f"{fast:,.0f}", f"{fast / slow:.1f}"
 
 
 def settings(args):
@@ -103,10 +114,9 @@ def keys(args):
     found = {}
 
     def row(setting):
-        for name, (shape, build) in WAYS.items():
-            repeats = args.repeats if name.startswith("PerColumn") else 1
-            found[name, *setting] = rate(build, shape, args.rows, *setting, repeats=repeats)
-        exact, *others = (found[name, *setting] for name in WAYS)
+        each = rates([(*way, args.rows) for way in WAYS.values()], setting, args.repeats)
+        found.update({(name, *setting): rate for name, rate in zip(WAYS, each, strict=True)})
+        exact, *others = each
         return f"{setting[0]:,}", setting[1], f"{exact:,.0f}", *(f"{x / exact:.1f}" for x in others)
 
     header = ["keys", "spread", "exact, rows/s", *list(WAYS)[1:]]
@@ -128,8 +138,8 @@ def plot(found, args):
                 "exact": "exact counting",
                 "Count.PerKey": "Count.PerKey (the limit for single elements)",
             }
-            rates = [found[name, count, spread] for count in args.keys]
-            axes.loglog(args.keys, rates, style, label=label.get(name, name), markersize=4)
+            line = [found[name, count, spread] for count in args.keys]
+            axes.loglog(args.keys, line, style, label=label.get(name, name), markersize=4)
         axes.set(xlabel="keys", title=f"{spread.capitalize()} keys")
         axes.set_xticks(args.keys, [f"{count:,}" for count in args.keys])
         axes.grid(alpha=0.3)
@@ -149,15 +159,8 @@ def windows(args):
         return rows | fk.Profile.PerColumn("item", time="key", window=1)
 
     def row(setting):
-        exact = rate(exactly, "stamped", args.rows // args.fraction, *setting)
-        found = rate(ours, "tables", args.rows, *setting, repeats=args.repeats)
-        return (
-            f"{setting[0]:,}",
-            setting[1],
-            f"{exact:,.0f}",
-            f"{found:,.0f}",
-            f"{found / exact:.0f}",
-        )
+        exact = "stamped", exactly, args.rows // args.fraction
+        return compared(exact, ("tables", ours, args.rows), setting, args.repeats)
 
     header = ["windows", "spread", "exact, rows/s", "PerColumn, rows/s", "ratio"]
     print_table("Profiles by window", header, map(row, settings(args)))
@@ -168,17 +171,12 @@ def dicts(args):
         cells = rows | beam.FlatMap(lambda row: [(name, row["key"], row[name]) for name in "abcde"])
         return cells | Count.PerElement()
 
+    def ours(rows):
+        return rows | fk.Profile.PerColumn(FIVE, "key")
+
     def row(setting):
         rows = args.rows // args.fraction
-        exact = rate(exactly, "dicts", rows, *setting)
-        found = rate(lambda each: each | fk.Profile.PerColumn(FIVE, "key"), "dicts", rows, *setting)
-        return (
-            f"{setting[0]:,}",
-            setting[1],
-            f"{exact:,.0f}",
-            f"{found:,.0f}",
-            f"{found / exact:.1f}",
-        )
+        return compared(("dicts", exactly, rows), ("dicts", ours, rows), setting, args.repeats)
 
     header = ["keys", "spread", "exact, rows/s", "PerColumn, rows/s", "ratio"]
     print_table("Five columns of dicts", header, map(row, settings(args)))
@@ -219,7 +217,7 @@ def main():
     parser.add_argument(
         "--spreads", nargs="+", default=["uniform", "zipf"], choices=["uniform", "zipf"]
     )
-    parser.add_argument("--repeats", type=int, default=2, help="timings of the fastest runs")
+    parser.add_argument("--repeats", type=int, default=3, help="runs behind each median")
     parser.add_argument("--plot", help="where to save the plot of the study `keys`")
     args = parser.parse_args()
     if unknown := [name for name in args.studies if name not in studies]:

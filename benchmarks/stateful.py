@@ -1,6 +1,6 @@
 """What the stateful stage costs in small bundles, with many keys, and in memory.
 
-    python -m benchmarks.stateful bundles [--runner prism]
+    python -m benchmarks.stateful bundles [--runner prism] [--window global]
     python -m benchmarks.stateful keys
     python -m benchmarks.stateful memory
 
@@ -27,7 +27,7 @@ from apache_beam.options.pipeline_options import PipelineOptions
 from apache_beam.testing.test_stream import TestStream
 from apache_beam.transforms import userstate
 from apache_beam.transforms.timeutil import TimeDomain
-from apache_beam.transforms.window import FixedWindows, TimestampedValue
+from apache_beam.transforms.window import FixedWindows, GlobalWindows, TimestampedValue
 
 import beam_fk as fk
 from beam_fk.sketches._core import METHODS
@@ -38,6 +38,7 @@ from beam_fk.transforms._stateful.patches import SketchInState
 from testbed import fetch, network, servers
 
 _BUNDLE = 10
+_WINDOWS = {"fixed": FixedWindows(3600), "global": GlobalWindows()}
 _COUNTS = beam.DoFn.StateParam(
     userstate.ReadModifyWriteStateSpec("counts", beam.coders.FastPrimitivesCoder())
 )
@@ -96,7 +97,7 @@ def bundles(options: argparse.Namespace) -> None:
             script.advance_watermark_to(now)
         script = script.advance_watermark_to_infinity().with_output_types(str)
         split = beam.Map(lambda text: tuple(text.split())).with_output_types(tuple[str, str])
-        windows = beam.WindowInto(FixedWindows(3600))
+        windows = beam.WindowInto(_WINDOWS[options.window])
         return _seconds(
             lambda: _streaming(options.runner),
             lambda root: root | script | split | windows | step(),
@@ -192,6 +193,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)
     parser.add_argument("--runner", choices=("direct", "prism"), default="direct")
+    parser.add_argument("--window", choices=_WINDOWS, default="fixed")
     parser.add_argument("--rows", type=int)
     parser.add_argument("--keys", type=int, nargs="+")
     parser.add_argument("--methods", nargs="+", choices=METHODS)
