@@ -110,6 +110,8 @@ def bundles(options: argparse.Namespace) -> None:
         return 1e6 * (run(pairs, step) - run(pairs[:_BUNDLE], step)) / (len(pairs) - _BUNDLE)
 
     ordered, running = {"p": 3, "method": "pick-and-drop"}, {"p": 2, "emit_every": 10}
+    if options.window == "global":  # It never ends, so it has only running answers.
+        ordered["emit_every"] = 10
     steps = {
         "Globally, pick-and-drop": (1, lambda: beam.Values() | fk.Moment.Globally(**ordered)),
         "Globally, emit_every=10": (1, lambda: beam.Values() | fk.Moment.Globally(**running)),
