@@ -18,7 +18,17 @@ from beam_fk.sketches._recursive.rows import (
     sort_five,
     trace,
 )
-from beam_fk.sketches._toolkit import Bools, Bytes, Floats, Ints, Keys, bare_kernel, frozen, mix
+from beam_fk.sketches._toolkit import (
+    Bools,
+    Bytes,
+    Floats,
+    Ints,
+    Keys,
+    bare_kernel,
+    frozen,
+    mix,
+    sorted_sizes,
+)
 
 Planes = NDArray[np.signedinteger]
 
@@ -106,9 +116,7 @@ class LevelCounters(NamedTuple):
 
 def noise_of(planes: Planes) -> Floats:
     """Return the noise of one level's counters, or of each of several levels'."""
-    sizes = np.abs(planes[..., 0, :])
-    # Sorting beats partitioning, because most values are equal.
-    sizes.sort()
+    sizes = sorted_sizes(planes[..., 0, :])
     return sizes[..., sizes.shape[-1] * 9 // 10] / 1.645
 
 

@@ -12,7 +12,7 @@ from beam_fk.sketches._core import Z95, Estimate, between
 from beam_fk.sketches._recursive.counters import LevelCounters, Planes
 from beam_fk.sketches._recursive.rows import ROWS
 from beam_fk.sketches._recursive.spectrum import Spectrum
-from beam_fk.sketches._toolkit import Floats
+from beam_fk.sketches._toolkit import Floats, sorted_sizes
 
 # A key is taken out if it holds this share of the count and is this many times its level's noise.
 # On a level of 4,096 columns, 8 such keys rarely meet in one.
@@ -41,10 +41,9 @@ def entropy(counters: LevelCounters, count: int) -> Estimate:
 
 def _take_out_hot_keys(plane: Planes, count: int) -> tuple[Floats, Floats, Planes]:
     """Return the hot keys' sizes and their deviations, and the rows without their counters."""
-    most, sizes = max(plane.shape[1] // _COLUMNS_PER_KEY, 2), np.abs(plane)
-    if np.sort(sizes.max(axis=1))[ROWS // 2] < _LEAST_SHARE * count:
+    if np.sort(np.abs(plane).max(axis=1))[ROWS // 2] < _LEAST_SHARE * count:
         return np.empty(0), np.empty(0), plane
-    rows = np.sort(sizes)
+    most, rows = max(plane.shape[1] // _COLUMNS_PER_KEY, 2), sorted_sizes(plane)
     top = np.sort(rows[:, : -most - 1 : -1], axis=0)
     squares = np.square(rows, dtype=np.float64)
     noise = math.sqrt(squares[:, :-most].mean())

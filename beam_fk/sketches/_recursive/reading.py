@@ -10,7 +10,7 @@ from beam_fk.sketches._recursive.counters import Planes
 from beam_fk.sketches._recursive.rows import ROWS
 from beam_fk.sketches._recursive.selection import STANDS_OUT
 from beam_fk.sketches._recursive.summary import Summary
-from beam_fk.sketches._toolkit import Bools, Floats, Ints, Keys
+from beam_fk.sketches._toolkit import Bools, Floats, Ints, Keys, sorted_sizes
 
 _PEELS = 2
 # Standard deviations in half an interval: over the normal figure, as these errors have long tails.
@@ -125,8 +125,8 @@ def _least_positive(rows: Planes) -> float:
 
 
 def towers_of(plane: Planes) -> Towers:
-    ranks, sizes = max(plane.shape[1] // 64, 4), np.abs(plane)
-    by_rank = np.sort((rows := np.sort(sizes))[:, : -ranks - 1 : -1], axis=0).astype(np.float64)
+    ranks, rows = max(plane.shape[1] // 64, 4), sorted_sizes(plane)
+    by_rank = np.sort(rows[:, : -ranks - 1 : -1], axis=0).astype(np.float64)
     typical = by_rank[ROWS // 2]
     bulk = typical[-1]
     # Where few counters are in use, equal items pile up by chance: allow for one more.

@@ -13,7 +13,16 @@ import numpy as np
 
 from beam_fk.sketches._recursive.counters import Planes
 from beam_fk.sketches._recursive.rows import ROWS, Placement
-from beam_fk.sketches._toolkit import Floats, Ints, frozen, inline, kernel, mix_all, vector_kernel
+from beam_fk.sketches._toolkit import (
+    Floats,
+    Ints,
+    frozen,
+    inline,
+    kernel,
+    mix_all,
+    sorted_sizes,
+    vector_kernel,
+)
 
 # A level is too crowded to read at t once its load, q·ψ(t)/w, passes this.
 _SATURATED = 3.0
@@ -86,7 +95,7 @@ class Spectrum:
         # For each level, the distinct sizes of its counters and the share of each.
         self._histograms: list[tuple[Ints, Floats]] = []
         for plane in planes:
-            (sizes := np.abs(plane).ravel()).sort()
+            sizes = sorted_sizes(plane.ravel())
             sizes = sizes[sizes.searchsorted(sizes.dtype.type(1)) :]
             self._histograms.append(_shares(sizes.astype(np.int64), plane.size))
         self.second_moment = second_moment(planes, placement.width)

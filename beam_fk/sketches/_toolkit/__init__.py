@@ -14,7 +14,7 @@ from beam_fk.sketches._toolkit.hashing import (
 )
 from beam_fk.sketches._toolkit.index import EMPTY, empty_index, probe, reindex
 from beam_fk.sketches._toolkit.jit import bare_kernel, inline, kernel, vector_kernel
-from beam_fk.sketches._toolkit.ordering import hash_order, order_of
+from beam_fk.sketches._toolkit.ordering import hash_order, order_of, sorted_sizes
 
 __all__ = [
     "EMPTY",
@@ -47,6 +47,7 @@ __all__ = [
     "probe",
     "reindex",
     "require",
+    "sorted_sizes",
     "toss",
     "toss_each",
     "trailing_zeros",

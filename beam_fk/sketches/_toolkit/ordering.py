@@ -1,6 +1,7 @@
-"""Stable sorts for tens of thousands of keys, at a fraction of numpy's cost for them."""
+"""Sorts for tens of thousands of keys, at a fraction of numpy's cost for them."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from beam_fk.sketches._toolkit.arrays import Ints, Keys, frozen
 from beam_fk.sketches._toolkit.jit import kernel
@@ -8,6 +9,7 @@ from beam_fk.sketches._toolkit.jit import kernel
 _U = np.uint64
 _DIGIT_BITS = 8
 _DIGITS = 1 << _DIGIT_BITS
+_SMALL = 512
 
 
 def order_of(words: Keys) -> Ints:
@@ -19,6 +21,38 @@ def hash_order(keys: Keys) -> Ints:
     """Do as `order_of` for hashes, whose first bits almost always decide."""
     order = np.empty(len(keys), np.int64)
     return order if _spread(frozen(keys), order) else order_of(keys)
+
+
+def sorted_sizes(values: NDArray[np.signedinteger]) -> NDArray[np.signedinteger]:
+    """Return `np.sort(np.abs(values))`, quickly if most of the values are small."""
+    sizes = np.abs(values, order="C")
+    rows = sizes.reshape(-1, sizes.shape[-1])
+    rows[:, _place_small(rows) :].sort()
+    return sizes
+
+
+@kernel
+def _place_small(rows: NDArray[np.signedinteger]) -> int:
+    """Put each row's small sizes first, in order. Return how many every row has."""
+    fewest, large = rows.shape[1], np.empty(rows.shape[1], rows.dtype)
+    for number in range(len(rows)):
+        # Neighbours are counted apart, or equal ones would wait for each other.
+        row, counts, others = rows[number], np.zeros((4, _SMALL), np.int32), 0
+        for place in range(len(row)):
+            if _U(row[place]) < _U(_SMALL):
+                counts[place & 3, _U(row[place])] += 1
+            else:
+                large[others], others = row[place], others + 1
+        end = 0
+        for size in range(_SMALL):
+            count = counts[0, size] + counts[1, size] + counts[2, size] + counts[3, size]
+            for place in range(end, end + count):
+                row[_U(place)] = size
+            end += count
+        for place in range(others):
+            row[_U(end + place)] = large[place]
+        fewest = min(fewest, end)
+    return fewest
 
 
 @kernel

@@ -9,7 +9,7 @@ from beam_fk import sketches
 from beam_fk.sketches import Sketch
 from beam_fk.sketches._core import Body, snapshot
 from beam_fk.sketches._items import Batch
-from beam_fk.sketches._toolkit import hash_order, order_of
+from beam_fk.sketches._toolkit import hash_order, order_of, sorted_sizes
 from tests.sketches.building import holds, sketch_of
 from tests.sketches.golden.inputs import EVERY_KIND
 
@@ -59,6 +59,16 @@ def test_sorts_are_stable_and_survive_keys_that_begin_alike():
     for each in (words, words >> np.uint64(40), words >> np.uint64(60), words[:0]):
         expected = np.argsort(each, kind="stable").tolist()
         assert order_of(each).tolist() == hash_order(each).tolist() == expected
+
+
+@pytest.mark.parametrize("dtype", [np.int32, np.int64])
+def test_sizes_are_sorted_whatever_share_of_each_row_is_small(dtype):
+    spreads = np.array([0.1, 3, 500, 1e8])[:, None, None]
+    planes = np.random.default_rng(0).normal(0, spreads, (4, 2, 1001)).astype(dtype)
+    for values in (planes, planes[:, 0], planes[:2, 1], planes[2, 0], planes[:0, 0], planes.T):
+        before = values.copy()
+        np.testing.assert_array_equal(sorted_sizes(values), np.sort(np.abs(before)), strict=True)
+        np.testing.assert_array_equal(values, before)
 
 
 @pytest.mark.parametrize("exponent", [0.0, 0.8, 1.3])
