@@ -10,10 +10,13 @@ if it can be, while in a file a small number such as 41299 is refused as unclear
 """
 
 from beam_fk._times.cells import Parsed, convert_each, plain, quoted
+from beam_fk._times.dates import DAY, SECOND
 from beam_fk._times.events import event_times
 from beam_fk._times.parsing import check_format, parse_times, settle_format
 
 __all__ = [
+    "DAY",
+    "SECOND",
     "Parsed",
     "check_format",
     "convert_each",

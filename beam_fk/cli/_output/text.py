@@ -5,6 +5,7 @@ import math
 from typing import Any
 
 from beam_fk._reading import printable
+from beam_fk._times import DAY, SECOND
 from beam_fk.sketches import Estimate
 from beam_fk.sketches._store import Span, instant
 
@@ -16,7 +17,7 @@ NO_ANSWER = "–"
 # Past this, "value ± margin" hides too much of an interval's shape, and its ends are shown.
 _WIDEST_MARGIN = 0.5
 _NARROWEST_MARGIN = 0.0001
-_MINUTE, _DAY = 60 * 10**6, 86_400 * 10**6
+_MINUTE = 60 * SECOND
 
 
 def item_text(item: Any, width: int = ITEM_WIDTH) -> str:
@@ -137,6 +138,6 @@ def window_text(window: Span | None) -> str:
     if window is None:
         return "all"
     (start, end), text = window, instant(window[0]).isoformat(" ").removesuffix("+00:00")
-    if start % _DAY == end % _DAY == 0:
+    if start % DAY == end % DAY == 0:
         return text.partition(" ")[0]
     return text.removesuffix(":00") if start % _MINUTE == end % _MINUTE == 0 else text
